@@ -1,0 +1,1 @@
+"""The `pumpwatch-agent` program: follows one pump on a vehicle."""

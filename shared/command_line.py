@@ -1,0 +1,109 @@
+"""What every pumpwatch command does alike: --json, warnings, errors and exit status."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import json
+import logging
+import math
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from shared import __version__
+from shared.errors import InputError, file_error, missing_extra
+
+
+@dataclass(frozen=True)
+class Output:
+    """A command's answer, once for a person and once for `--json`."""
+
+    text: str
+    data: Mapping[str, Any]
+    exit_status: int = 0
+
+
+def run_program(
+    program: str, package: str, commands: Mapping[str, str], extra: str, argv: Sequence[str] | None
+) -> int:
+    """Run one of `commands` (name: summary) and return the exit status.
+
+    A command is the module of that name in `package`, with `add_arguments(parser)` and
+    `run(args) -> Output`. Only the one asked for is imported, which keeps start-up quick.
+    """
+    words = list(sys.argv[1:] if argv is None else argv)
+    logging.basicConfig(format="%(message)s", level=logging.WARNING, force=True)
+    parser = argparse.ArgumentParser(prog=program, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"{program} {__version__}")
+    add_json_option(parser, default=False)
+    choices = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    asked = next((word for word in words if not word.startswith("-")), None)
+    try:
+        for name, summary in commands.items():
+            # No abbreviations: a later option must never change what a user's script means.
+            command = choices.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+            if name == asked:
+                module = importlib.import_module(f"{package}.{name.replace('-', '_')}")
+                module.add_arguments(command)
+                add_json_option(command)
+        args = parser.parse_args(words)
+        output: Output = module.run(args)
+        print(to_json(output.data) if args.json else output.text, flush=True)
+        return output.exit_status
+    except BrokenPipeError:
+        # The reader left, as `head` does; keep Python's own last flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    except ModuleNotFoundError as error:
+        problem = missing_extra(error.name, extra)
+    except OSError as error:
+        problem = file_error(error)
+    except InputError as error:
+        problem = error
+    print(f"{program}: error: {problem}", file=sys.stderr)
+    return 2
+
+
+def add_json_option(parser: argparse.ArgumentParser, default: Any = argparse.SUPPRESS) -> None:
+    """Accept `--json` at this level too. Commands with sub-commands call it for each."""
+    parser.add_argument("--json", action="store_true", default=default, help="print one JSON object")
+
+
+def to_json(data: Any) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+
+    def plain(value: Any) -> Any:
+        if hasattr(value, "tolist"):
+            value = value.tolist()
+        if isinstance(value, Mapping):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(plain(data), indent=2)
+
+
+def positive_number(text: str) -> float:
+    """An argparse type."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number above 0")
+    return value
+
+
+def positive_integer(text: str) -> int:
+    """An argparse type."""
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above 0")
+    return int(text)

@@ -1,0 +1,33 @@
+"""Writing a file so that a crash leaves either the old one or the new one."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from shared.errors import file_error
+
+AnyPath = str | os.PathLike[str]
+
+
+def write_atomically(path: AnyPath, content: str | bytes) -> None:
+    """Replace `path` with `content`, making its folder if need be. Text is written as UTF-8."""
+    target = Path(path).resolve()
+    data = content.encode() if isinstance(content, str) else content
+    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    try:
+        if target.exists() and not target.is_file():
+            # A device or pipe, such as /dev/null, must be written to and never replaced.
+            target.write_bytes(data)
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise file_error(error, path) from error

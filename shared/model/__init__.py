@@ -1,0 +1,1 @@
+"""The wear model, its file and its first-passage mathematics."""

@@ -1,0 +1,74 @@
+"""The fitted wear model. docs/model.md has its equations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from shared.model.laws import Floats, Stress
+from shared.ripple.settings import RippleSettings
+
+Method = Literal["joint", "mle", "ob", "bu"]
+METHODS: tuple[Method, ...] = ("joint", "mle", "ob", "bu")
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """One or many parameter sets, a row each. Slopes have a column for each stress."""
+
+    ln_drift: Floats  # ln mu, at the reference stresses and the test speed
+    drift_slopes: Floats
+    ln_diffusion: Floats  # ln sigma, at the reference stresses
+    diffusion_slopes: Floats  # of ln sigma; the slopes of the variance factor G are twice these
+    time_exponent: Floats  # q
+    unit_spread: Floats  # standard deviation of ln kappa
+    reading_noise: Floats  # standard deviation, in the indicator's unit
+
+    def __len__(self) -> int:
+        return len(self.ln_drift)
+
+    @classmethod
+    def single(
+        cls,
+        ln_drift: float,
+        drift_slopes: tuple[float, ...],
+        ln_diffusion: float,
+        diffusion_slopes: tuple[float, ...],
+        time_exponent: float = 1.0,
+        unit_spread: float = 0.0,
+        reading_noise: float = 0.0,
+    ) -> Parameters:
+        row = (
+            ln_drift,
+            drift_slopes,
+            ln_diffusion,
+            diffusion_slopes,
+            time_exponent,
+            unit_spread,
+            reading_noise,
+        )
+        return cls(*(np.array([value], dtype=float) for value in row))
+
+
+@dataclass(frozen=True, eq=False)
+class WearModel:
+    """What `fit` learns, and all that `life` and the agent need."""
+
+    method: Method
+    threshold: float  # the change from a unit's baseline that ends its life; always above 0
+    direction: Literal["rising", "falling"]  # which way wear moves the indicator
+    stresses: tuple[Stress, ...]
+    test_rpm: float | None
+    estimate: Parameters  # one row
+    draws: Parameters  # equally likely rows: the uncertainty of the fit
+    ripple: RippleSettings | None = None  # None when the readings did not say
+    warnings: tuple[str, ...] = ()  # what the fit said about itself
+    provenance: Mapping[str, Any] = field(default_factory=dict)  # plain JSON values
+
+    @property
+    def scales_with_speed(self) -> bool:
+        """Whether drift is proportional to pump speed. A fitted speed law takes that role over."""
+        return self.test_rpm is not None and all(stress.quantity != "speed" for stress in self.stresses)

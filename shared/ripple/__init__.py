@@ -1,0 +1,1 @@
+"""The pressure ripple feature."""

@@ -1,0 +1,1 @@
+"""The `pumpwatch` program: features from rig files, fitting, life and the simulator."""

@@ -1,0 +1,18 @@
+"""The `pumpwatch` command."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from shared.command_line import run_program
+
+COMMANDS = {
+    "ripple": "Measure the wear feature of pressure ripple captures",
+    "fit": "Fit a wear model to a table of readings",
+    "life": "Estimate life at a steady load or over a drive log",
+    "simulate": "Make rig tests, drives and captures with a known truth",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run_program("pumpwatch", "trainer.commands", COMMANDS, "trainer", argv)

@@ -1,0 +1,1 @@
+"""From rig captures to readings."""

@@ -1,0 +1,34 @@
+"""A degradation test's readings, in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from shared.model.laws import Floats, Quantity
+from shared.ripple.settings import RippleSettings
+
+
+@dataclass(frozen=True, eq=False)
+class UnitReadings:
+    """One unit's rows in order of time. Times may repeat; `value` is NaN for a missing reading.
+
+    A row's stress is the one applied since the unit's previous row, or since time 0.
+    """
+
+    name: str
+    time_h: Floats
+    value: Floats
+    stresses: Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    units: tuple[UnitReadings, ...]
+    # The stress columns by name, such as pressure_bar, temp_c or pump_rpm, already in those units.
+    quantities: Mapping[str, Quantity]
+    file: str = ""
+    sha256: str = ""
+    simulated: bool = False
+    ripple: RippleSettings | None = None  # how the values were measured, if the table says
+    notes: tuple[str, ...] = field(default=())  # what the user should hear about the table

@@ -1,0 +1,1 @@
+"""From a wear model and a load to a life."""

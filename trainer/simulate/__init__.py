@@ -1,0 +1,1 @@
+"""Seeded rig tests, drives and captures with a known truth."""
