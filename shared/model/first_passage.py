@@ -1,0 +1,140 @@
+"""When Brownian motion with drift first reaches a level. Times here are on the scale E^q."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from shared.model.laws import Floats
+
+Rows = NDArray[np.intp]
+
+_TINY = 1e-290
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_FAR_SD = 5.5  # the normal tail beyond this is 2e-8
+
+
+def _scaled_tail_exactly(x: float) -> float:
+    if x < 35:
+        return 0.5 * math.erfc(x / math.sqrt(2)) * math.exp(x * x / 2)
+    return (1 - x**-2 + 3 * x**-4 - 15 * x**-6 + 105 * x**-8) / (x * math.sqrt(2 * math.pi))
+
+
+def _tail_polynomial() -> Floats:
+    # numpy has no erfc and scipy is too heavy for the agent, so interpolate the standard library's.
+    # (x + 4) exp(x^2 / 2) P(Z > x) is smooth in u = (x - 4) / (x + 4), over all x >= 0.
+    def smooth(us: Floats) -> Floats:
+        return np.array([(x + 4) * _scaled_tail_exactly(x) for x in 4 * (1 + us) / (1 - us)])
+
+    series = np.polynomial.chebyshev.chebinterpolate(smooth, 14)
+    return np.asarray(np.polynomial.chebyshev.cheb2poly(series)[::-1], dtype=float)
+
+
+_POLYNOMIAL = _tail_polynomial()
+
+
+def _scaled_tail(x: Floats) -> Floats:
+    """exp(x^2 / 2) P(Z > x), for x >= 0."""
+    shrink = 1 / (x + 4)
+    u = 1 - 8 * shrink
+    total = np.full_like(u, _POLYNOMIAL[0])
+    for coefficient in _POLYNOMIAL[1:]:
+        total *= u
+        total += coefficient
+    return total * shrink
+
+
+def _bell(x: Floats) -> Floats:
+    return np.exp(-0.5 * np.minimum(np.abs(x), 37.0) ** 2)
+
+
+def normal_cdf(x: ArrayLike) -> Floats:
+    z = np.asarray(x, dtype=float)
+    tail = _bell(z) * _scaled_tail(np.abs(z))
+    return np.where(z > 0, 1 - tail, tail)
+
+
+def crossing_probability(
+    time: ArrayLike, distance: ArrayLike, drift: ArrayLike, variance: ArrayLike, distance_variance: ArrayLike = 0.0
+) -> Floats:
+    """The inverse Gaussian distribution function, with a normal doubt about the distance left."""
+    t, d, m, v, p = (np.asarray(x, dtype=float) for x in (time, distance, drift, variance, distance_variance))
+    with np.errstate(over="ignore"):
+        v = np.maximum(v, _TINY)
+        sd = np.sqrt(np.maximum(v * t + p, _TINY))
+        ahead = (m * t - d) / sd
+        # The paths that crossed and came back. In this form exp(2 m d / v) cannot overflow.
+        mirrored = np.maximum((m * t + d + 2 * m * p / v) / sd, 0.0)
+    bell = _bell(ahead)
+    tail = bell * _scaled_tail(np.abs(ahead))
+    return np.minimum(np.where(ahead > 0, 1 - tail, tail) + bell * _scaled_tail(mirrored), 1.0)
+
+
+def share_failed(time: Floats, threshold: float, drift: Floats, variance: Floats, spread: Floats) -> Floats:
+    """The share of units past the threshold, when their drifts are lognormal about `drift`."""
+    if not spread.any():
+        return crossing_probability(time, threshold, drift, variance)
+    # Only units whose drift is near threshold / time are in doubt. Slower ones have not crossed and
+    # faster ones have, so the nodes go into that window, however narrow it is.
+    spread = np.maximum(spread, 1e-9)
+    doubt = _FAR_SD * np.sqrt(variance * time)
+    mean_wear = np.maximum(drift * time, _TINY)
+    low, high = (
+        np.clip((np.log(np.maximum(wear, _TINY)) - np.log(mean_wear)) / spread, -_FAR_SD, _FAR_SD)
+        for wear in (threshold - doubt, threshold + doubt)
+    )
+    half = (high - low) / 2
+    z = (low + half)[..., None] + half[..., None] * _NODES
+    drifts = drift[..., None] * np.exp(np.minimum(spread[..., None] * z, 200.0))
+    crossed = crossing_probability(time[..., None], threshold, drifts, variance[..., None])
+    within = half * ((crossed * _bell(z)) @ _WEIGHTS) / math.sqrt(2 * math.pi)
+    return np.minimum(within + normal_cdf(-high), 1.0)
+
+
+def ln_quantile(share: float, threshold: float, drift: Floats, variance: Floats, spread: Floats) -> Floats:
+    """ln of the time by which `share` of the units have crossed, for each parameter set."""
+    # Life is nearly lognormal, which gives both a first guess and a first step.
+    centre = -np.log(drift / threshold + variance / (2 * threshold**2))
+    width = np.sqrt(spread**2 + np.log1p(np.minimum(variance / (threshold * drift), 10.0))) + 1e-9
+
+    def excess(ln_time: Floats, rows: Rows) -> Floats:
+        failed = share_failed(np.exp(ln_time), threshold, drift[rows], variance[rows], spread[rows])
+        return _logit(failed) - _logit(share)
+
+    return solve_rising(excess, centre + width * _logit(share) / 1.8, width / 2)
+
+
+def _logit(share: ArrayLike) -> Floats:
+    clipped = np.clip(share, 1e-15, 1 - 1e-15)
+    return np.log(clipped / (1 - clipped))
+
+
+def solve_rising(excess: Callable[[Floats, Rows], Floats], guess: Floats, step: Floats) -> Floats:
+    """Find the roots of many rising functions at once. `excess(x, rows)` evaluates some of them."""
+    rows = np.arange(len(guess))
+    root = guess.astype(float)
+    old, old_excess = root.copy(), excess(root, rows)
+    new = old - np.sign(old_excess) * step
+    new_excess = excess(new, rows)
+    for _ in range(100):
+        root[rows] = new
+        going = (np.abs(new_excess) > 1e-6) & (np.abs(new - old) > 1e-12 * np.abs(new))
+        if not going.any():
+            break
+        rows, old, old_excess, new, new_excess = (x[going] for x in (rows, old, old_excess, new, new_excess))
+        # Stride outwards until the root is bracketed; then the secant rule, kept inside the bracket.
+        bracketed = old_excess * new_excess < 0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            secant = new - new_excess * (new - old) / (new_excess - old_excess)
+        trial = np.where(bracketed, secant, np.clip(new + 2 * (new - old), -700, 700))
+        trial_excess = excess(trial, rows)
+        # Anderson and Bjorck's weight stops one end of the bracket from standing still.
+        keep_old = bracketed & (trial_excess * new_excess > 0)
+        weight = 1 - trial_excess / new_excess
+        old_excess = np.where(keep_old, old_excess * np.where(weight > 0, weight, 0.5), new_excess)
+        old = np.where(keep_old, old, new)
+        new, new_excess = trial, trial_excess
+    return root

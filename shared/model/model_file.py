@@ -1,0 +1,147 @@
+"""The model file: versioned, checksummed, readable JSON. docs/model.md describes it."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+import math
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from shared.errors import InputError, file_error
+from shared.files import AnyPath, write_atomically
+from shared.model.laws import LAWS, Quantity, Stress
+from shared.model.wear_model import METHODS, Parameters, WearModel
+from shared.ripple.settings import RippleSettings
+
+FORMAT = "pumpwatch-model"
+VERSION = 1
+MAX_BYTES = 8 * 2**20
+_FIT_AGAIN = "Copy the file again from where it was made, or run `pumpwatch fit` again"
+_PARAMETERS = [field.name for field in dataclasses.fields(Parameters)]
+
+
+def save_model(model: WearModel, path: AnyPath) -> None:
+    """Write `model`, replacing any file at `path` in one step."""
+    write_atomically(path, model_to_text(model))
+
+
+def load_model(path: AnyPath) -> WearModel:
+    """Read a model file. One that is damaged, edited or from a later release raises InputError."""
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise file_error(error, path) from error
+    return model_from_text(content, path)
+
+
+def model_checksum(model: WearModel) -> str:
+    """The SHA-256 that the model's file carries; it names a model in records and reports."""
+    return _checksum(_body(model))
+
+
+def model_to_text(model: WearModel) -> str:
+    body = _body(model)
+    draws = body["draws"]
+    head = {"format": FORMAT, "version": VERSION, "sha256": _checksum(body)} | body
+    del head["draws"]
+    # The draws go last, a line for each parameter, so that the top stays readable.
+    lines = ",\n".join(f'    "{name}": {json.dumps(column)}' for name, column in draws.items())
+    top = json.dumps(head, indent=2).removesuffix("\n}")
+    return f'{top},\n  "draws": {{\n{lines}\n  }}\n}}\n'
+
+
+def model_from_text(content: str | bytes, file: AnyPath) -> WearModel:
+    """Parse a model file's content; `file` names it in errors."""
+    if len(content) > MAX_BYTES:
+        raise InputError(f"a model file is at most {MAX_BYTES >> 20} MiB", "Check the path", file)
+    try:
+        body = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        place = f"line {error.lineno}" if isinstance(error, json.JSONDecodeError) else None
+        raise InputError("this is not a whole JSON file", _FIT_AGAIN, file, place) from error
+    if not isinstance(body, dict) or body.get("format") != FORMAT:
+        raise InputError("this is not a pumpwatch model", "Name the file that `fit -o` wrote", file)
+    if body.get("version") != VERSION:
+        cause = f"the format version is {body.get('version')}, and this release reads {VERSION}"
+        raise InputError(cause, "Upgrade pumpwatch", file, "key version")
+    try:
+        intact = body.pop("sha256", None) == _checksum(body)
+        model = _model(body) if intact else None
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise InputError(f"the model is not valid ({error})", _FIT_AGAIN, file) from error
+    if model is None:
+        cause = "the checksum does not match, so the file was edited or damaged"
+        raise InputError(cause, _FIT_AGAIN, file, "key sha256")
+    return model
+
+
+def _body(model: WearModel) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "method": model.method,
+        "threshold": model.threshold,
+        "direction": model.direction,
+        "test_rpm": model.test_rpm,
+        "stresses": [dataclasses.asdict(stress) for stress in model.stresses],
+        "estimate": {name: getattr(model.estimate, name)[0].tolist() for name in _PARAMETERS},
+        "ripple": dataclasses.asdict(model.ripple) if model.ripple else None,
+        "warnings": list(model.warnings),
+        "provenance": dict(model.provenance),
+        "draws": {name: getattr(model.draws, name).tolist() for name in _PARAMETERS},
+    }
+
+
+def _checksum(body: dict[str, Any]) -> str:
+    # Over the values, not the bytes: an editor may change line ends, indents or 35.0 to 35.
+    values = json.loads(json.dumps(body, allow_nan=False), parse_int=float)
+    return hashlib.sha256(json.dumps(values, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def _model(body: dict[str, Any]) -> WearModel:
+    stresses = tuple(Stress(**stress) for stress in body["stresses"])
+    model = WearModel(
+        method=body["method"],
+        threshold=float(body["threshold"]),
+        direction=body["direction"],
+        stresses=stresses,
+        test_rpm=None if body["test_rpm"] is None else float(body["test_rpm"]),
+        estimate=_parameters({name: [value] for name, value in body["estimate"].items()}, len(stresses)),
+        draws=_parameters(body["draws"], len(stresses)),
+        ripple=RippleSettings(**body["ripple"]) if body["ripple"] else None,
+        warnings=tuple(body["warnings"]),
+        provenance=dict(body["provenance"]),
+    )
+    checks = {
+        "method": model.method in METHODS,
+        "threshold": model.threshold > 0,
+        "direction": model.direction in ("rising", "falling"),
+        "test_rpm": model.test_rpm is None or model.test_rpm > 0,
+        "stresses": all(
+            stress.law in LAWS
+            and stress.quantity in get_args(Quantity)
+            and math.isfinite(stress.reference + stress.tested_min + stress.tested_max)
+            for stress in stresses
+        ),
+    }
+    for key, good in checks.items():
+        if not good:
+            raise ValueError(f"key {key}")
+    return model
+
+
+def _parameters(columns: dict[str, Any], stress_count: int) -> Parameters:
+    arrays = {name: np.array(columns[name], dtype=float) for name in _PARAMETERS}
+    rows = len(arrays["ln_drift"])
+    for name, array in arrays.items():
+        shape = (rows, stress_count) if name.endswith("slopes") else (rows,)
+        if not rows or array.shape != shape or not np.isfinite(array).all():
+            raise ValueError(f"key {name}")
+    if (arrays["time_exponent"] <= 0).any():
+        raise ValueError("key time_exponent")
+    return Parameters(**arrays)

@@ -1,0 +1,129 @@
+"""Life of a population of pumps under a duty, in closed form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shared.errors import InputError
+from shared.model.duty import Duty, exposures, mean_factors
+from shared.model.first_passage import ln_quantile, share_failed
+from shared.model.laws import Floats
+from shared.model.wear_model import Parameters, WearModel
+
+_LN_LIMIT = 200.0  # keeps a wild draw finite
+
+
+@dataclass(frozen=True, eq=False)
+class Lives:
+    """The life distribution that each of some parameter sets gives under one duty.
+
+    A drive cycle is short against a life, so only its mean rates matter. On the time scale
+    E^q the wear is then Brownian motion with constant drift and variance.
+    """
+
+    threshold: float
+    ln_exposure_rate: Floats
+    time_exponent: Floats
+    drift: Floats
+    variance: Floats
+    unit_spread: Floats
+
+    @classmethod
+    def of(cls, model: WearModel, parameters: Parameters, duty: Duty) -> Lives:
+        if not duty.hours.sum() > 0:
+            raise InputError("the duty has no time with the pump turning", "Give a load or a longer log")
+        ln_a, ln_g = mean_factors(model, parameters, duty)
+        return cls(
+            model.threshold,
+            ln_a,
+            parameters.time_exponent,
+            _exp(parameters.ln_drift),
+            _exp(2 * parameters.ln_diffusion + ln_g - ln_a),
+            parameters.unit_spread,
+        )
+
+    def quantile_h(self, share: float) -> Floats:
+        ln_time = ln_quantile(share, self.threshold, self.drift, self.variance, self.unit_spread)
+        return _exp(ln_time / self.time_exponent - self.ln_exposure_rate)
+
+    def reliability(self, time_h: float) -> Floats:
+        if time_h <= 0:
+            return np.ones_like(self.drift)
+        time = _exp(self.time_exponent * (np.log(time_h) + self.ln_exposure_rate))
+        return 1 - share_failed(time, self.threshold, self.drift, self.variance, self.unit_spread)
+
+
+def _exp(values: Floats) -> Floats:
+    return np.exp(np.clip(values, -_LN_LIMIT, _LN_LIMIT))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """How far one stress of the duty lies outside the test."""
+
+    stress: str
+    tested_min: float
+    tested_max: float
+    typical: float  # the mean, weighted by wear
+    wear_share_below: float
+    wear_share_above: float
+
+
+class Life:
+    """A model's answers for one duty. Intervals are two-sided and come from the fit's draws."""
+
+    def __init__(self, model: WearModel, duty: Duty) -> None:
+        self.model = model
+        self.duty = duty
+        self._draws = Lives.of(model, model.draws, duty)
+
+    def quantile_h(self, share: float, interval: float = 0.9) -> Estimate:
+        """The hours by which `share` of the pumps have reached the threshold: 0.1 gives B10."""
+        if not 1e-6 <= share <= 1 - 1e-6:
+            raise InputError(f"{share:g} is not a share of the pumps", "Give a number between 0 and 1")
+        return self._estimate(self._draws.quantile_h(share), self._best().quantile_h(share), interval)
+
+    def reliability(self, time_h: float, interval: float = 0.9) -> Estimate:
+        """The share of the pumps still under the threshold after `time_h`."""
+        return self._estimate(self._draws.reliability(time_h), self._best().reliability(time_h), interval)
+
+    def extrapolation(self) -> tuple[Extrapolation, ...]:
+        wear = exposures(self.model, self.duty)
+        share = wear / wear.sum()
+        return tuple(
+            Extrapolation(
+                stress.name,
+                stress.tested_min,
+                stress.tested_max,
+                float(share @ values),
+                float(share[values < stress.tested_min].sum()),
+                float(share[values > stress.tested_max].sum()),
+            )
+            for stress in self.model.stresses
+            for values in [self.duty.stresses[stress.name]]
+        )
+
+    def _best(self) -> Lives:
+        return Lives.of(self.model, self.model.estimate, self.duty)
+
+    def _estimate(self, draws: Floats, at_estimate: Floats, interval: float) -> Estimate:
+        if not 0 < interval < 1:
+            raise InputError(f"{interval:g} is not a probability", "Give a number between 0 and 1")
+        low, median, high = np.quantile(draws, [(1 - interval) / 2, 0.5, (1 + interval) / 2])
+        # The thesis's methods answer with their fitted laws, as published; a posterior with its median.
+        value = median if self.model.method == "joint" else at_estimate[0]
+        return Estimate(float(value), float(low), float(high))
+
+
+def estimate_life(model: WearModel, duty: Duty) -> Life:
+    """Fold `duty` through `model`; ask the result for quantiles and reliabilities."""
+    return Life(model, duty)
