@@ -1,0 +1,101 @@
+"""Why a capture must not become a number. Each reason opens with a fixed label and a colon."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from shared.model.laws import Floats
+from shared.readers.samples import Capture
+
+MIN_CYCLES = 55
+MAX_CYCLES = 20_000
+MAX_SAMPLES = 4_000_000
+MIN_SAMPLES_PER_CYCLE = 8
+MIN_LEVELS = 8
+# The pumping tone over the noise in a band one order wide. Noise raises omega as wear does.
+MIN_TONE_DB = 20.0
+
+
+class Refused(Exception):
+    """Raised by the stages of the feature; `measure` turns it into a result."""
+
+
+def check_samples(capture: Capture, pumping_hz: float) -> None:
+    """Refuse what is plainly wrong with the recording, whatever its unit and offset."""
+    x = np.asarray(capture.samples, dtype=float)
+    if not 0 < pumping_hz < math.inf:
+        raise Refused("no pumping tone: the pump speed given is not a number above 0")
+    if not MIN_SAMPLES_PER_CYCLE * pumping_hz <= capture.rate_hz < math.inf:
+        least_hz = MIN_SAMPLES_PER_CYCLE * pumping_hz
+        raise Refused(f"rate too low: {capture.rate_hz:g} Hz, where this speed needs {least_hz:.0f} Hz")
+    cycle = capture.rate_hz / pumping_hz
+    length_s = len(x) / capture.rate_hz
+    if len(x) < MIN_CYCLES * cycle:
+        raise Refused(f"too short: {length_s:.3g} s, where this speed needs {MIN_CYCLES / pumping_hz:.3g} s")
+    if len(x) > (most := min(MAX_CYCLES * cycle, MAX_SAMPLES)):
+        raise Refused(f"too long: {length_s:.4g} s, where the limit is {most / capture.rate_hz:.4g} s")
+    low, high = float(x.min()), float(x.max())
+    # Past these sizes a square would overflow or vanish.
+    if not -1e100 < low <= high < 1e100:
+        raise Refused(f"not finite: sample {int(np.argmin(np.abs(x) < 1e100)) + 1} is not a usable number")
+    if high - low < 1e-100:
+        raise Refused("flat: the signal never changes; check the sensor and the channel")
+    if len(np.unique(x[:1000])) < MIN_LEVELS and (levels := len(np.unique(x))) < MIN_LEVELS:
+        raise Refused(f"flat: the signal takes only {levels} values; check the sensor and its gain")
+    _check_rail(x, high, "highest")
+    _check_rail(x, low, "lowest")
+    moves = np.flatnonzero(x[1:] != x[:-1])
+    still = int(np.diff(moves, prepend=-1, append=len(x) - 1).max())
+    if still > 0.75 * cycle:
+        raise Refused(f"dropout: the signal stands still for {1000 * still / capture.rate_hz:.3g} ms")
+
+
+def _check_rail(x: Floats, rail: float, side: str) -> None:
+    at_rail = x == rail
+    count = np.count_nonzero(at_rail)
+    if count < 0.005 * len(x):
+        return
+    # A coarse converter also repeats its peak value, but then the next value is about as common.
+    gaps = np.abs(x[~at_rail] - rail)
+    if count > 6 * np.count_nonzero(gaps == gaps.min()):
+        raise Refused(f"clipped: {count / len(x):.1%} of the samples sit at the {side} value")
+
+
+def check_tone(samples: Floats, samples_per_cycle: float) -> None:
+    """Refuse an order-tracked signal unless order 1 is a clear tone and the first of its family."""
+    cycles = len(samples) / samples_per_cycle
+    # The orders that matter here are low, so sums of four samples will do, and are quicker.
+    coarse = samples[: len(samples) // 4 * 4].reshape(-1, 4) @ np.ones(4)
+    size = 2 ** len(coarse).bit_length()
+    power = np.abs(np.fft.rfft((coarse - coarse.mean()) * np.hanning(len(coarse)), size)) ** 2
+    bins_per_order = size * 4 / samples_per_cycle
+
+    def between(low: float, high: float) -> Floats:
+        return power[round(low * bins_per_order) : round(high * bins_per_order) + 1]
+
+    def tone(order: float) -> float:
+        return float(between(order - 2 / cycles, order + 2 / cycles).sum())
+
+    # The median ignores shaft orders and hum; ln 2 turns it into the mean of a noise spectrum.
+    beside = np.sort(between(1.2, 1.9))
+    noise = beside[len(beside) // 2] / math.log(2) * bins_per_order
+    tone_db = 10 * math.log10(max(tone(1), 1e-300) / max(noise, 1e-300))
+    if tone_db < 10 or tone(1) < 1e-4 * between(0.1, 6).sum() or tone(1) < 0.03 * between(0.7, 3.2).sum():
+        raise Refused("no pumping tone: nothing stands out near the speed given; check speed and teeth")
+    # A worn pump's second harmonic may outgrow its first, so a weaker tone at one half counts too.
+    if tone(1 / 2) > 0.1 * tone(1) or any(tone(1 / k) > tone(1) for k in range(3, 8)):
+        raise Refused("no pumping tone: the tone is a harmonic of a slower one; check speed, teeth and hum")
+    if tone_db < MIN_TONE_DB:
+        raise Refused(f"too noisy: the tone is {tone_db:.1f} dB above the noise, not {MIN_TONE_DB:.0f} dB")
+
+
+def check_steady(detail: Floats, samples_per_cycle: float) -> None:
+    """Refuse an order-tracked detail in which a few cycles differ from all the rest."""
+    cycle = round(samples_per_cycle)
+    rows = detail[: len(detail) // cycle * cycle].reshape(-1, cycle)
+    change = (np.diff(rows, axis=0) ** 2).sum(axis=1)
+    burst = np.maximum(change - 6 * np.sort(change)[len(change) // 2], 0).sum()
+    if burst > 0.005 * (detail @ detail):
+        raise Refused("dropout: a gap, jump or spike interrupts the ripple")

@@ -1,0 +1,99 @@
+"""The wear feature of a ripple capture (after Zarzycki, EngD thesis, University of Warwick).
+
+The stages are `check_samples`, `track`, `inner_detail` and `fit_arma`; each can be called alone.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from shared.errors import InputError
+from shared.model.laws import Floats
+from shared.readers.samples import Capture
+from shared.ripple.arma import MIN_SAMPLES, Arma, fit_arma
+from shared.ripple.checks import Refused, check_samples, check_steady
+from shared.ripple.modwt import FEJER_KOROVKIN, Filter, inner_detail
+from shared.ripple.settings import RippleSettings
+from shared.ripple.tracking import PUBLISHED_RATE_HZ, SAMPLES_PER_CYCLE, at_published_rate, track
+
+TRACKED_LEVEL = 5
+Fit = Callable[[Floats], Arma]
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A refused capture has a reason and no numbers."""
+
+    accepted: bool
+    reason: str | None = None
+    omega_rad_s: float | None = None
+    zeta: float | None = None
+    pump_rpm: float | None = None  # as measured in the capture
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A capture that passed every check, ready for the wavelet transform."""
+
+    samples: Floats
+    rate_hz: float
+    level: int  # the one that holds the pumping frequency at the reference speed
+    pump_rpm: float
+
+
+def measure(capture: Capture, pump_rpm: float, settings: RippleSettings) -> Feature:
+    """Measure one capture. `pump_rpm` is a hint: the true speed is found in the capture."""
+    require_reproducible(settings)
+    return measure_with(capture, pump_rpm, settings, FEJER_KOROVKIN[settings.wavelet], fit_arma)
+
+
+def require_reproducible(settings: RippleSettings) -> None:
+    """Raise InputError for settings that only the trainer's libraries can measure."""
+    if settings.fit != "fast":
+        raise InputError(
+            "the exact ripple fit is not available on the vehicle",
+            "Measure the rig's captures with the fast fit, and fit the model again",
+        )
+    if settings.wavelet not in FEJER_KOROVKIN:
+        raise InputError(
+            f"the wavelet '{settings.wavelet}' is not available on the vehicle",
+            f"Measure the rig's captures with one of {', '.join(FEJER_KOROVKIN)}, and fit the model again",
+        )
+
+
+def measure_with(
+    capture: Capture, pump_rpm: float, settings: RippleSettings, scaling: Filter, fit: Fit
+) -> Feature:
+    """`measure`, with the filter and the fit that `settings` names supplied by the caller."""
+    try:
+        signal, detail = prepare(capture, pump_rpm, settings)
+        if not settings.tracked or scaling != FEJER_KOROVKIN["fk22"]:
+            detail = inner_detail(signal.samples, scaling, signal.level)
+        omega_rad_s, zeta = oscillator(detail, signal.rate_hz, fit)
+    except Refused as refusal:
+        return Feature(False, str(refusal))
+    return Feature(True, None, omega_rad_s, zeta, signal.pump_rpm)
+
+
+def prepare(capture: Capture, pump_rpm: float, settings: RippleSettings) -> tuple[Prepared, Floats]:
+    """Run every check, or raise Refused. Also returns the tracked fk22 detail that was checked."""
+    check_samples(capture, settings.teeth * pump_rpm / 60)
+    tracked = track(capture, pump_rpm, settings)
+    detail = inner_detail(tracked.samples, FEJER_KOROVKIN["fk22"], TRACKED_LEVEL)
+    check_steady(detail, SAMPLES_PER_CYCLE)
+    if settings.tracked:
+        return Prepared(tracked.samples, tracked.rate_hz, TRACKED_LEVEL, tracked.pump_rpm), detail
+    level = max(1, math.floor(math.log2(PUBLISHED_RATE_HZ / settings.reference_hz)))
+    return Prepared(at_published_rate(capture), PUBLISHED_RATE_HZ, level, tracked.pump_rpm), detail
+
+
+def oscillator(detail: Floats, rate_hz: float, fit: Fit) -> tuple[float, float]:
+    """Omega in rad/s and zeta of a detail, or raise Refused."""
+    if len(detail) < MIN_SAMPLES:
+        raise Refused("too short: too little is left once the ends that the wavelet spoils are dropped")
+    found = fit(detail).oscillator(rate_hz)
+    if found is None:
+        raise Refused("no pumping tone: the fitted model does not oscillate")
+    return found

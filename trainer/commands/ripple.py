@@ -1,0 +1,63 @@
+"""`pumpwatch ripple`: the wear feature of each capture."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict
+
+from shared.command_line import Output, positive_integer, positive_number
+from shared.readers.captures import read_capture
+from shared.ripple.feature import Feature
+from shared.ripple.settings import RippleSettings
+from trainer.features.ripple import Level, measure, measure_levels
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("captures", nargs="+", metavar="CAPTURE", help="a recording of pressure ripple, in any unit")
+    add("--teeth", type=positive_integer, required=True, metavar="N", help="teeth on the driven gear")
+    add("--pump-rpm", type=positive_number, required=True, metavar="R", help="pump speed, to within 10%%")
+    add(
+        "--reference-rpm",
+        type=positive_number,
+        default=RippleSettings.reference_rpm,
+        metavar="R",
+        help="the pump speed that omega is referred to (default %(default)g)",
+    )
+    add("--channel", help="which channel to read, where a file has several")
+    add("--rate-hz", type=positive_number, metavar="HZ", help="the sample rate, where a file has none")
+    add("--wavelet", type=str.lower, default=RippleSettings.wavelet, help="such as db8 (default %(default)s)")
+    add("--untracked", action="store_true", help="the feature as published, which moves with pump speed")
+    add("--exact", action="store_true", help="fit by maximum likelihood with statsmodels (slow)")
+    add("--all-levels", action="store_true", help="also report every wavelet level")
+
+
+def run(args: argparse.Namespace) -> Output:
+    settings = RippleSettings(
+        args.teeth, args.reference_rpm, args.wavelet, not args.untracked, "exact" if args.exact else "fast"
+    )
+    lines, rows = [], []
+    width = max(map(len, args.captures))
+    for file in args.captures:
+        capture = read_capture(file, channel=args.channel, rate_hz=args.rate_hz)
+        feature = measure(capture, args.pump_rpm, settings)
+        lines.append(f"{file:<{width}}  {_describe(feature)}")
+        rows.append({"file": file, **asdict(feature)})
+        if args.all_levels:
+            levels = measure_levels(capture, args.pump_rpm, settings)
+            lines += map(_describe_level, levels)
+            rows[-1]["levels"] = [asdict(level) for level in levels]
+    return Output("\n".join(lines), {"captures": rows, "settings": asdict(settings)})
+
+
+def _describe(feature: Feature) -> str:
+    if not feature.accepted:
+        return f"refused, {feature.reason}"
+    return f"omega {feature.omega_rad_s:.1f} rad/s  zeta {feature.zeta:.4f}  pump {feature.pump_rpm:.1f} rpm"
+
+
+def _describe_level(level: Level) -> str:
+    band = f"  level {level.level:<2} {level.low_hz:7.1f} to {level.high_hz:6.1f} Hz  rms {level.rms:<9.3g}"
+    if level.omega_rad_s is None:
+        return f"{band} does not oscillate"
+    return f"{band} omega {level.omega_rad_s:7.1f} rad/s  zeta {level.zeta:.4f}"
