@@ -1,0 +1,14 @@
+"""CSV, TSV and xlsx tables as people save them, streamed in constant memory.
+
+with open_table(path, expect=["time_s", "speed_pct"]) as table:
+    clock = Clock(table, table.require("time_s"))
+    speed = table.require("speed_pct", "speed")
+    for line, cells in table.rows():
+        print(clock.seconds(line, cells), table.number(line, cells, speed))
+"""
+
+from shared.readers.tables.clock import Clock
+from shared.readers.tables.table import Column, Table, open_table
+from shared.readers.tables.writing import write_table
+
+__all__ = ["Clock", "Column", "Table", "open_table", "write_table"]

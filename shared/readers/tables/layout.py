@@ -1,0 +1,112 @@
+"""Finding the delimiter, the header and the comments in a table's first rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence, Set
+from contextlib import suppress
+from dataclasses import dataclass
+
+from shared.errors import InputError
+from shared.readers.tables.cells import is_data, is_number
+from shared.readers.tables.text import Row, split_rows
+from shared.units import UNITS, normalise, split_heading
+
+MOST_ROWS_ABOVE_HEADER = 200
+_COMMENT = re.compile(r"#\s*([\w -]+):\s*(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Layout:
+    headings: tuple[str, ...]
+    header: Row | None  # None when the table is bare numbers
+    first_data_line: int
+    score: tuple[int, ...]  # the best guess has the highest
+
+
+def find_layout(rows: Sequence[Row], expected_stems: Set[str]) -> Layout | None:
+    """The header is the row with most expected names, and otherwise the widest text above numbers."""
+    filled = [row for row in rows if any(map(str.strip, row[1])) and not _COMMENT.match(row[1][0])]
+    best: Layout | None = None
+    data_run = 0
+    for at, (line, cells) in enumerate(filled[:MOST_ROWS_ABOVE_HEADER]):
+        headings = [cell.strip() for cell in cells]
+        words = [heading for heading in headings if heading]
+        below = filled[at + 1 : at + 12]
+        if all(map(is_data, words)):
+            data_run += 1
+            if data_run > 10:
+                break
+        if is_data(words[0]) or _is_unit_row(words, at):
+            continue
+        if below and _is_unit_row(below[0][1], at + 1):
+            units = [unit.strip(" []()-") for unit in below.pop(0)[1]] + [""] * len(headings)
+            headings = [f"{h} [{unit}]" if unit else h for h, unit in zip(headings, units, strict=False)]
+        matches = len({split_heading(word)[0] for word in words} & expected_stems)
+        if matches < 2 and any(map(is_data, words)):
+            continue
+        if matches or not below or any(map(is_data, below[0][1])):
+            score = (matches, _fits(len(cells), below), len(words), not words[0].startswith("#"))
+            if best is None or score > best.score:
+                start = below[0][0] if below else filled[-1][0] + 1
+                best = Layout(tuple(headings), (line, cells), start, score)
+    return best or _bare_numbers(filled)
+
+
+def _fits(width: int, below: Sequence[Row]) -> bool:
+    """Whether most of these rows are data of this width."""
+    fitting = [len(cells) - (not cells[-1]) <= width <= len(cells) + 1 for _, cells in below]
+    numeric = [any(map(is_data, cells)) for _, cells in below]
+    return 2 * sum(map(min, fitting, numeric)) > len(below)
+
+
+def _is_unit_row(cells: Sequence[str], at: int) -> bool:
+    words = [cell.strip() for cell in cells if cell.strip(" -")]
+    known = [word[0] + word[-1] in ("[]", "()") or normalise(word) in UNITS for word in words]
+    # Units that we do not convert, such as % or l/min, are short.
+    short = all(ok or len(word) <= 7 for word, ok in zip(words, known, strict=True))
+    return at > 0 and 2 * sum(known) >= len(words) > 0 and short and not any(map(is_number, words))
+
+
+def _bare_numbers(filled: Sequence[Row]) -> Layout | None:
+    for line, cells in filled[:MOST_ROWS_ABOVE_HEADER]:
+        if all(is_data(cell) for cell in cells if cell.strip()):
+            width = max(at for at, cell in enumerate(cells, 1) if cell.strip())
+            headings = tuple(f"column_{at + 1}" for at in range(width))
+            return Layout(headings, None, line, (0, all(map(is_number, cells[:width])), 0, width > 1))
+    return None
+
+
+def find_delimiter(lines: Sequence[str], expected_stems: Set[str]) -> tuple[str, Layout] | None:
+    """Try each delimiter. On a tie the earlier wins: a comma may also be a decimal mark."""
+    best: tuple[str, Layout] | None = None
+    present = [mark for mark in "\t;,| " if any(mark in line for line in lines)]
+    # With a delimiter that is absent, the table is one column.
+    for delimiter in present + [";"] * (";" not in present):
+        rows: list[Row] = []
+        with suppress(InputError):  # quotes pair up only under the right delimiter
+            rows.extend(split_rows(lines[: 2 * MOST_ROWS_ABOVE_HEADER], delimiter, ""))
+        layout = find_layout(rows, expected_stems)
+        if layout and delimiter == " " and not layout.score[1]:
+            continue
+        if layout and (best is None or _rank(delimiter, layout) > _rank(*best)):
+            best = delimiter, layout
+    return best
+
+
+def _rank(delimiter: str, layout: Layout) -> tuple[int, ...]:
+    matches, fits, width, *rest = layout.score
+    # Spaces also lie within titles, headings and timestamps, so they are the last resort.
+    return matches > 0, fits, width > 1, delimiter != " ", matches, width, *rest
+
+
+def find_comments(rows: Sequence[Row], lines: Sequence[str] = ()) -> dict[str, str]:
+    """The `# key: value` lines, even after a spreadsheet has split them at their commas."""
+    comments = {}
+    for number, cells in rows:
+        raw = lines[number - 1] if lines else ""
+        intact = raw.startswith("#") and '"""' not in raw and not re.search(r'""\w', raw)
+        text = raw if intact else ",".join(cells)
+        if found := _COMMENT.match(text.strip()):
+            comments[found[1].strip().lower()] = found[2].rstrip(",;\t ")
+    return comments

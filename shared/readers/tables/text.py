@@ -1,0 +1,119 @@
+"""From bytes to lines to cells."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+
+from shared.errors import InputError, file_error
+from shared.files import AnyPath
+
+Row = tuple[int, list[str]]  # the line number, counted from 1, and the cells
+
+BLOCK_BYTES = 1 << 16
+LONGEST_LINE = 1 << 17
+MOST_LINES_IN_A_CELL = 50
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    # Bytes that the code page lacks keep their number, so that different names stay different.
+    bad = error.object[error.start : error.end]
+    return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in bad), error.end
+
+
+codecs.register_error("pumpwatch-1252", _as_windows_1252)
+
+
+def _decoder(start: bytes) -> codecs.IncrementalDecoder:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return codecs.getincrementaldecoder(encoding)("replace")
+    even, odd = start[0:64:2], start[1:64:2]
+    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 4:
+            return codecs.getincrementaldecoder(encoding)("replace")
+    return codecs.getincrementaldecoder("utf-8")("pumpwatch-1252")
+
+
+class Lines:
+    """A stream's lines. A run of NULs, as a power cut leaves, ends its line with one NUL."""
+
+    def __init__(self, stream: io.BufferedIOBase, path: AnyPath) -> None:
+        self._stream = stream
+        self._path = path
+        self.open_ended = False  # the last line has been handed out, and had no line end
+        self.truncated = False  # a compressed stream stopped short
+
+    def _block(self) -> bytes:
+        try:
+            return self._stream.read1(BLOCK_BYTES)
+        except EOFError:
+            self.truncated = True
+            return b""
+        except (zlib.error, OSError) as error:
+            if isinstance(error, OSError) and error.errno:
+                raise file_error(error, self._path) from error
+            raise InputError(f"the gzip data is damaged ({error})", "Copy it again", self._path) from error
+
+    def __iter__(self) -> Iterator[str]:
+        block = self._block()
+        decoder = io.IncrementalNewlineDecoder(_decoder(block), translate=True)
+        rest = ""
+        while True:
+            text = rest + decoder.decode(block, final=not block).replace("\ufeff", "").replace("\x1a", "")
+            if "\0" in text:
+                text = re.sub(r"\0+\n?", "\0\n", text)
+            *lines, rest = text.split("\n")
+            yield from lines
+            if len(rest) > LONGEST_LINE:
+                raise InputError(
+                    f"a line is longer than {LONGEST_LINE:,} characters",
+                    "Give a table with one record to a line",
+                    self._path,
+                )
+            if not block:
+                break
+            block = self._block()
+        if rest:
+            self.open_ended = True
+            yield rest
+
+
+def split_rows(lines: Iterable[str], delimiter: str, path: AnyPath, first_line: int = 1) -> Iterator[Row]:
+    """Split lines into cells. A space as the delimiter stands for any run of white space."""
+    numbered = enumerate(lines, first_line)
+    separator = None if delimiter == " " else delimiter
+    for number, line in numbered:
+        if '"' not in line:
+            yield number, line.split(separator)
+            continue
+        cells = _split_quoted(line, delimiter)
+        # A comment's quotes need not pair up.
+        while cells[-1].endswith("\n") and not line.startswith("#"):
+            _, more = next(numbered, (0, None))
+            if more is None and "\n" not in line:
+                break  # a last line, cut between its quotes
+            if more is None or line.count("\n") >= MOST_LINES_IN_A_CELL:
+                raise InputError("a quote is never closed", "Close or remove it", path, f"line {number}")
+            line += "\n" + more
+            cells = _split_quoted(line, delimiter)
+        yield number, cells
+
+
+def _split_quoted(line: str, delimiter: str) -> list[str]:
+    """The last cell ends in a newline if its quote is still open."""
+    try:
+        return next(csv.reader([line.strip(" ") + "\n"], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # a cell past the csv module's size limit
+        return [line]

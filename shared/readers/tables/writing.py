@@ -1,0 +1,56 @@
+"""Writing a CSV table that is safe to open in a spreadsheet."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from shared.files import AnyPath, write_atomically
+from shared.readers.tables.cells import is_number
+
+# Apostrophes count too, so that text which already starts with one reads back the same.
+_FORMULA = re.compile(r"['\s]*[=+\-@]")
+_FORMULA_WITHIN = re.compile(r"[,;\t][\s\"]*[=+\-@]")
+
+
+def unguard(text: str) -> str:
+    """Remove the apostrophe that keeps text from being a formula."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _cell(value: object) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    text = str(value)
+    return "'" + text if _FORMULA.match(text) and not is_number(text) else text
+
+
+def write_table(
+    path: AnyPath,
+    header: Sequence[str],
+    rows: Iterable[Iterable[object]],
+    comments: Mapping[str, object] | Iterable[str | tuple[str, object]] = (),
+) -> None:
+    """Write CSV atomically. None and NaN become empty cells.
+
+    `comments` are a mapping, pairs, or `key: value` strings; each becomes a `# key: value` line.
+    """
+    out = io.StringIO()
+    plain = csv.writer(out, lineterminator="\n")
+    quoted = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    for comment in comments.items() if isinstance(comments, Mapping) else comments:
+        text = comment if isinstance(comment, str) else f"{comment[0]}: {comment[1]}"
+        line = "# " + " ".join(text.removeprefix("# ").splitlines())
+        if _FORMULA_WITHIN.search(line):
+            quoted.writerow([line])
+        else:
+            out.write(line + "\n")
+    for part in ([header], rows):
+        for row in part:
+            cells = [_cell(value) for value in row]
+            # Some spreadsheets split at semicolons and tabs as well.
+            (quoted if re.search(r"[;\t\r]", "".join(cells)) else plain).writerow(cells)
+    write_atomically(path, out.getvalue())

@@ -1,0 +1,142 @@
+"""Column headings and their units: `Pressure [kPa]` is `pressure_bar`, a hundredth of each number."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import TypeVar
+
+from shared.errors import InputError
+from shared.model.laws import ZERO_C_IN_KELVIN, Floats, Quantity
+
+Values = TypeVar("Values", float, Floats)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A number in this unit is `(number - zero) / per_base` of bar, Celsius, rpm or seconds."""
+
+    kind: str
+    per_base: float = 1.0
+    zero: float = 0.0
+
+
+_SPELLINGS = {
+    "bar bars barg bar_g": Unit("pressure"),
+    "kpa kpag kpa_g": Unit("pressure", 100),
+    "mbar hpa": Unit("pressure", 1000),
+    "pa": Unit("pressure", 1e5),
+    "mpa n_mm2": Unit("pressure", 0.1),
+    "psi psig psi_g": Unit("pressure", 1e5 / 6894.757293168),
+    "atm": Unit("pressure", 1 / 1.01325),
+    "kgf_cm2 kg_cm2": Unit("pressure", 1 / 0.980665),
+    "c degc deg_c degrees_c oc celsius": Unit("temperature"),
+    "f degf deg_f degrees_f fahrenheit": Unit("temperature", 1.8, 32),
+    "k degk deg_k kelvin": Unit("temperature", 1, ZERO_C_IN_KELVIN),
+    "rpm r_min rev_min u_min tr_min 1_min min_1": Unit("speed"),
+    "hz rps rev_s 1_s": Unit("speed", 1 / 60),
+    "rad_s": Unit("speed", math.pi / 30),
+    "s sec secs second seconds": Unit("time"),
+    "ms msec millis milliseconds": Unit("time", 1e3),
+    "us microseconds": Unit("time", 1e6),
+    "ns nanoseconds": Unit("time", 1e9),
+    "min mins minute minutes": Unit("time", 1 / 60),
+    "h hr hrs hour hours": Unit("time", 1 / 3600),
+    "d day days": Unit("time", 1 / 86400),
+}
+UNITS = {word: unit for words, unit in _SPELLINGS.items() for word in words.split()}
+EXAMPLES = {
+    "pressure": "bar, kpa, mpa or psi",
+    "temperature": "c, f or k",
+    "speed": "rpm or rad_s",
+    "time": "s, ms, min, h or d",
+}
+_CANONICAL: dict[Quantity, tuple[str, str]] = {
+    "pressure": ("pressure", "bar"),
+    "temperature": ("temp", "c"),
+    "speed": ("speed", "rpm"),
+}
+_WORDS = {
+    "pressure": {"pressure", "press"},
+    "temperature": {"temp", "temperature"},
+    "speed": {"speed"},
+}
+# These are speeds only under a heading that says so: omega_rad_s and rate_hz are not.
+_FREQUENCIES = {"hz", "1_s", "rad_s", "1_min", "min_1"}
+# temp_sensor and pressure_ratio are about a temperature or pressure without being one.
+_NOT_A_LEVEL = {"id", "no", "sensor", "step", "ratio", "pct", "status", "flag", "ok", "code"}
+_BRACKETS = re.compile(r"(.*?)[(\[{](.*)[)\]}]\W*", re.DOTALL)
+
+
+def normalise(text: str) -> str:
+    """Lower-case words joined by underscores: `Oil Temp.` and `OilTemp` are both `oil_temp`."""
+    text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("%", " pct ")
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|RPM|ID)", " ", text.replace("\u03bcs", "us"))
+    return "_".join(re.findall(r"[^\W_]+", text.casefold()))
+
+
+def split_heading(text: str) -> tuple[str, str]:
+    """A heading's normalised stem and unit. The unit is empty, in UNITS, or was in brackets."""
+    if (found := _BRACKETS.fullmatch(text[:500].strip())) and normalise(found[1]):
+        unit = normalise(found[2])
+        # An old code page turns the degree sign into some other letter.
+        unit = re.sub(r"^[^\x00-\x7f]{1,2}(?=[cf]$)", "", unit)
+        stem, inner = split_heading(found[1])
+        if inner and (not unit or UNITS[inner] == UNITS.get(unit)):
+            return stem or inner, inner
+        return normalise(found[1]), unit
+    words = normalise(text).split("_")
+    for count in (2, 1):
+        unit = "_".join(words[-count:])
+        if unit in UNITS and len(words) > count:
+            stem_words = words[:-count]
+            if len(stem_words) > 1 and stem_words[-1] == "in":
+                stem_words = stem_words[:-1] if " in " in text else stem_words
+            return "_".join(stem_words), unit
+    name = "_".join(words)
+    # A bare `rpm` or `hours` is its own unit; a bare letter could be anything.
+    return name, name if name in UNITS and len(name) > 2 else ""
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What a column holds, under its canonical name."""
+
+    name: str
+    quantity: Quantity
+    unit: Unit = Unit("other")
+
+    def convert(self, value: Values) -> Values:
+        """From the heading's own unit to bar, degrees Celsius or rpm."""
+        return (value - self.unit.zero) / self.unit.per_base
+
+
+def parse_heading(text: str) -> Heading:
+    """Name a stress: pressures become `<stem>_bar`, temperatures `<stem>_c` and speeds `<stem>_rpm`."""
+    stem, spelling = split_heading(text)
+    words = set(stem.split("_"))
+    unit = UNITS.get(spelling)
+    for quantity, (plain_stem, canonical) in _CANONICAL.items():
+        if unit is None or unit.kind != quantity:
+            continue
+        marked = "°" in text or text.rstrip().endswith((")", "]"))
+        vague = spelling in _FREQUENCIES or (spelling in ("f", "k") and not marked)
+        if not vague or words & (_WORDS[quantity] | {"t", "n"}):
+            return Heading(f"{plain_stem if stem == spelling else stem}_{canonical}", quantity, unit)
+    name = normalise(text)
+    for kind in ("pressure", "temperature"):
+        if words & _WORDS[kind] and name.rpartition("_")[2] not in _NOT_A_LEVEL:
+            raise unit_error(text, kind, stem)
+    return Heading(name, "other")
+
+
+def unit_error(heading: str, kind: str, stem: str) -> InputError:
+    """The error for a heading whose unit is absent, unknown or of the wrong kind."""
+    example = f"{stem}_{EXAMPLES[kind].replace(',', ' ').split()[0]}"
+    return InputError(
+        f"'{heading}' gives no {kind} unit that pumpwatch knows, and units are never guessed",
+        f"End the name with {EXAMPLES[kind]}, as in {example}; "
+        f"for a table, rename the column or map it with --column '{example}={heading}'",
+    )
