@@ -1,0 +1,1 @@
+"""The joint fit: Brownian wear, unit spread and reading noise in one likelihood."""

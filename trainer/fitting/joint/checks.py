@@ -1,0 +1,129 @@
+"""What the joint fit says about itself: thin evidence, and residuals that reject the model."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from shared.model.laws import Floats, Stress
+from shared.model.wear_model import Parameters
+from trainer.fitting.joint.likelihood import Likelihood
+from trainer.fitting.joint.posterior import Posterior
+
+_FALSE_ALARM = 0.002  # of each test on the residuals
+
+
+@dataclass(frozen=True, eq=False)
+class UnitFit:
+    """One unit under the estimate, at each of its history's rows."""
+
+    name: str
+    kappa: float  # its wear rate against the median unit's
+    time_h: Floats
+    value: Floats
+    fitted: Floats  # baseline + kappa mu E^q
+    residual: Floats  # one-step prediction errors in standard deviations; NaN for the first and missing
+    signal: Floats  # the wear predicted for that step, in the same standard deviations
+
+
+def unit_fits(likelihood: Likelihood, estimate: Parameters) -> tuple[UnitFit, ...]:
+    kappas, errors, signals = likelihood.residuals(estimate)
+    wear = likelihood.mean_wear(estimate)[..., 0] * kappas
+    fits = []
+    for unit, (history, rows) in enumerate(zip(likelihood.histories, likelihood.read_rows, strict=True)):
+        path = wear[: len(history.time_h), unit]
+        opening = rows[history.time_h[rows] == history.time_h[rows[0]]]
+        residual, signal = np.full((2, len(path)), np.nan)
+        residual[rows[1:]], signal[rows[1:]] = errors[: len(rows) - 1, unit], signals[: len(rows) - 1, unit]
+        fitted = path + np.mean((history.value - path)[opening])
+        fits.append(
+            UnitFit(
+                history.name, float(kappas[unit]), history.time_h, history.value, fitted, residual, signal
+            )
+        )
+    return tuple(fits)
+
+
+def prior_warnings(posterior: Posterior, points: Floats) -> Iterator[str]:
+    """Name the parameters that the data did little to settle."""
+    # The free coordinates of normal and lognormal priors have a standard deviation of 1.
+    left = dict(zip(posterior.free, points.std(axis=0), strict=True))
+    cells = posterior.likelihood.cells
+    fitted = {i: s for i, s in enumerate(posterior.stresses) if f"drift_slope.{s.name}" in left}
+    varied = [i for i, stress in fitted.items() if stress.tested_min < stress.tested_max]
+    explained = set()
+    for i, j in itertools.combinations(varied, 2):
+        if abs(np.corrcoef(cells[:, i], cells[:, j])[0, 1]) > 0.98:
+            explained |= {i, j}
+            yield (
+                f"{fitted[i].name} and {fitted[j].name} moved together, so how they share the wear rests on "
+                "the prior. Vary one without the other."
+            )
+    for i, stress in fitted.items():
+        if i not in varied:
+            yield f"{stress.name} has one level only, so its slope rests on the prior. Test a second level."
+        elif i in explained:
+            continue
+        elif left[f"drift_slope.{stress.name}"] > 0.4:
+            yield f"The drift's slope in {stress.name} rests on its prior. Test longer, or over a wider range."
+        elif left.get(f"diffusion_slope.{stress.name}", 0) > 0.75:
+            yield f"The diffusion's slope in {stress.name} rests on its prior. More or quieter readings would help."
+    units = len(posterior.likelihood.histories)
+    if "unit_spread" in left and units < 3:
+        yield f"With {('one unit', 'two units')[units - 1]}, the unit spread rests on its prior. Test more units."
+    if left.get("time_exponent", 0) > 0.6:
+        yield "The time exponent rests on its prior. Take more readings at each level."
+    if left.get("test_wear", 0) > 0.4:
+        yield "The readings show no clear wear, so the drift rests on its prior. Test longer or harder."
+
+
+def residual_warnings(
+    likelihood: Likelihood, units: Sequence[UnitFit], stresses: Sequence[Stress]
+) -> Iterator[str]:
+    """Under the model the residuals are independent and standard normal. Test that four ways."""
+    rejected = "The residuals reject the model:"
+    residual = np.concatenate([unit.residual for unit in units])
+    read = ~np.isnan(residual)
+    residual = residual[read]
+    signal = np.concatenate([unit.signal for unit in units])[read]
+    time_h = np.concatenate([unit.time_h for unit in units])[read]
+    owner = np.concatenate([np.full(len(unit.time_h), i) for i, unit in enumerate(units)])[read]
+
+    worst = int(np.abs(residual).argmax())
+    if 2 * ndtr(-abs(residual[worst])) * len(residual) < _FALSE_ALARM:
+        yield (
+            f"{rejected} unit {units[owner[worst]].name} jumps by {abs(residual[worst]):.1f} standard deviations "
+            f"at {time_h[worst]:g} h. Check that reading."
+        )
+    pairs = (residual[1:] * residual[:-1])[owner[1:] == owner[:-1]]
+    if pairs.any() and 2 * ndtr(-abs(pairs.sum()) / math.sqrt(pairs @ pairs)) < _FALSE_ALARM:
+        yield f"{rejected} neighbouring ones are correlated, so the intervals may be too narrow."
+    if _rates_differ(residual, signal, time_h):
+        yield f"{rejected} the wear rate changes over the test. Try --time-exponent fit, or another law."
+    for stress in stresses:
+        level = np.concatenate(
+            [
+                np.bincount(h.piece_row, h.pieces.hours * h.pieces.stresses[stress.name], len(h.time_h))
+                / np.maximum(np.bincount(h.piece_row, h.pieces.hours, len(h.time_h)), 1e-300)
+                for h in likelihood.histories
+            ]
+        )[read]
+        if _rates_differ(residual, signal, level.astype(np.float32).astype(float)):
+            yield f"{rejected} wear does not follow the {stress.law} law in {stress.name}. Try another law."
+
+
+def _rates_differ(residual: Floats, signal: Floats, key: Floats) -> bool:
+    """A score test: would a wear rate of its own, for each of up to six bands of `key`, fit better?"""
+    edges = np.unique(np.quantile(key, np.linspace(0, 1, 7)[1:-1], method="lower"))
+    band = np.searchsorted(edges, key)
+    score, information = np.bincount(band, residual * signal), np.bincount(band, signal**2)
+    used = information > 0
+    if used.sum() < 2:
+        return False
+    statistic = np.sum(score[used] ** 2 / information[used]) - score.sum() ** 2 / information.sum()
+    return bool(chdtrc(used.sum() - 1, max(statistic, 0.0)) < _FALSE_ALARM)

@@ -1,0 +1,122 @@
+"""Fit the joint model to histories, from a rig or the field alike."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from shared.errors import InputError
+from shared.model.laws import Floats, Stress
+from shared.model.wear_model import Parameters
+from trainer.fitting.history import History
+from trainer.fitting.joint.checks import UnitFit, prior_warnings, residual_warnings, unit_fits
+from trainer.fitting.joint.likelihood import Likelihood
+from trainer.fitting.joint.posterior import Posterior
+from trainer.fitting.joint.priors import Belief, Prior, choose_priors
+from trainer.fitting.joint.sampler import sample
+
+_ENOUGH_DRAWS = 400  # effective ones: the ends of a 90% interval are then good to a tenth of an sd
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    estimate: Parameters  # each parameter's posterior median
+    draws: Parameters
+    priors: Mapping[str, Prior]
+    effective_draws: float
+    units: tuple[UnitFit, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        return self.effective_draws >= _ENOUGH_DRAWS
+
+
+@dataclass(frozen=True, eq=False)
+class MaximumLikelihood:
+    estimate: Parameters
+    log_likelihood: float
+    converged: bool
+
+
+def _posterior(
+    histories: Sequence[History],
+    stresses: Sequence[Stress],
+    test_rpm: float | None,
+    time_exponent: float | None,
+    beliefs: Mapping[str, Belief],
+) -> Posterior:
+    likelihood = Likelihood(histories, stresses, test_rpm)
+    if likelihood.count < 3 or not likelihood.running_h:
+        cause = "too few readings: the fit needs three or more after the baselines, with running time between"
+        raise InputError(cause, "Add readings")
+    if not likelihood.scale:
+        raise InputError("the readings never change, so they show no wear", "Check the value column")
+    posterior = Posterior(
+        likelihood, stresses, choose_priors(stresses, likelihood.scale, time_exponent, beliefs)
+    )
+    if not posterior.free:
+        raise InputError("every parameter is fixed, so there is nothing to fit", "Give a prior a width")
+    return posterior
+
+
+def fit_joint(
+    histories: Sequence[History],
+    stresses: Sequence[Stress],
+    test_rpm: float | None,
+    time_exponent: float | None,
+    beliefs: Mapping[str, Belief],
+    draws: int,
+    seed: int = 0,
+) -> JointFit:
+    """Sample the posterior. The values must rise with wear; a time exponent of None is fitted."""
+    posterior = _posterior(histories, stresses, test_rpm, time_exponent, beliefs)
+    rng = np.random.default_rng(seed)
+    batch = max(800, 22 * len(posterior.free) ** 2)
+    start = np.column_stack([prior.sample(rng, batch) for prior in posterior.free.values()])
+    found = sample(posterior.ln_density, start, draws, rng)
+    parameters = posterior.parameters(found.points)
+    estimate = Parameters(*(np.quantile(column, [0.5], axis=0) for column in vars(parameters).values()))
+    units = unit_fits(posterior.likelihood, estimate)
+    warnings = [
+        *prior_warnings(posterior, found.points),
+        *residual_warnings(posterior.likelihood, units, stresses),
+    ]
+    if found.effective_size < _ENOUGH_DRAWS:
+        warnings.insert(
+            0,
+            f"The fit has not converged: it found {found.effective_size:.0f} effective draws and needs "
+            f"{_ENOUGH_DRAWS}. Do not rely on its intervals. Fit fewer stresses, or narrow a prior.",
+        )
+    return JointFit(estimate, parameters, posterior.priors, found.effective_size, units, tuple(warnings))
+
+
+def maximum_likelihood(
+    histories: Sequence[History],
+    stresses: Sequence[Stress],
+    test_rpm: float | None,
+    time_exponent: float | None,
+) -> MaximumLikelihood:
+    """The textbook Wiener model: no unit spread, no reading noise, and a variance in step with the mean."""
+    from scipy.optimize import minimize  # slow to import, and the usual fit does without it
+
+    posterior = _posterior(
+        histories, stresses, test_rpm, time_exponent, {"unit_spread": 0, "reading_noise": 0}
+    )
+    tied = {f"diffusion_slope.{s.name}": Prior("fixed", 0.0, 0.0, f"drift_slope.{s.name}") for s in stresses}
+    posterior = Posterior(posterior.likelihood, stresses, {**posterior.priors, **tied})
+
+    def cost(point: Floats) -> float:
+        return -float(posterior.ln_likelihood(point[None])[0])
+
+    size = len(posterior.free)
+    options = {
+        "xatol": 1e-7,
+        "fatol": 1e-9,
+        "maxfev": 2000 * size,
+        "initial_simplex": np.eye(size + 1, size) / 2,
+    }
+    best = minimize(cost, np.zeros(size), method="Nelder-Mead", options=options)
+    return MaximumLikelihood(posterior.parameters(best.x[None]), -float(best.fun), bool(best.success))

@@ -1,0 +1,69 @@
+"""Priors and likelihood, joined on the free coordinates that the sampler explores."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from shared.model.laws import Floats, Stress
+from shared.model.wear_model import Parameters
+from trainer.fitting.joint.likelihood import Likelihood, Shapes
+from trainer.fitting.joint.priors import Prior
+
+IMPOSSIBLE = -1e30
+
+
+class Posterior:
+    """Drift and diffusion are sampled as their totals over the test. The data fix those whatever
+    the slopes and the time exponent are, which straightens the posterior."""
+
+    def __init__(
+        self, likelihood: Likelihood, stresses: Sequence[Stress], priors: Mapping[str, Prior]
+    ) -> None:
+        self.likelihood = likelihood
+        self.stresses = stresses
+        self.priors = priors
+        self.free = {name: prior for name, prior in priors.items() if prior.family != "fixed"}
+
+    def _unpack(self, points: Floats) -> tuple[Parameters, Shapes]:
+        free = dict(zip(self.free, points.T, strict=True))
+        values: dict[str, Floats] = {}
+        for name, prior in self.priors.items():
+            values[name] = prior.value(free[name]) if name in free else np.full(len(points), prior.centre)
+            if prior.above_half_of:
+                values[name] += values[prior.above_half_of] / 2
+        drift_slopes, diffusion_slopes = (
+            np.array([values[f"{kind}.{stress.name}"] for stress in self.stresses]).reshape(-1, len(points)).T
+            if self.stresses
+            else np.empty((len(points), 0))
+            for kind in ("drift_slope", "diffusion_slope")
+        )
+        shapes = self.likelihood.shapes(drift_slopes, diffusion_slopes, values["time_exponent"])
+        parameters = Parameters(
+            np.log(values["test_wear"] / shapes.mean.sum(axis=0).mean(axis=0)),
+            drift_slopes,
+            np.log(values["test_diffusion"] / np.sqrt(shapes.variance.sum(axis=0).mean(axis=0))),
+            diffusion_slopes,
+            values["time_exponent"],
+            values["unit_spread"],
+            values["reading_noise"],
+        )
+        return parameters, shapes
+
+    def _blocks(self, points: Floats) -> list[Floats]:
+        return np.array_split(points, -(-len(points) // self.likelihood.block))
+
+    def parameters(self, points: Floats) -> Parameters:
+        blocks = [vars(self._unpack(block)[0]).values() for block in self._blocks(points)]
+        return Parameters(*(np.concatenate(column) for column in zip(*blocks, strict=True)))
+
+    def ln_likelihood(self, points: Floats) -> Floats:
+        # The proposal's far tails overflow. Such points are merely impossible.
+        with np.errstate(all="ignore"):
+            values = np.concatenate([self.likelihood(*self._unpack(block)) for block in self._blocks(points)])
+        return np.where(np.isfinite(values), np.maximum(values, IMPOSSIBLE), IMPOSSIBLE)
+
+    def ln_density(self, points: Floats) -> Floats:
+        columns = zip(self.free.values(), np.minimum(points.T, 60.0), strict=True)
+        return self.ln_likelihood(points) + sum(prior.ln_density(column) for prior, column in columns)

@@ -1,0 +1,99 @@
+"""The joint fit's priors. docs/fitting.md gives the reasons for the defaults."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from shared.errors import InputError, suggest
+from shared.model.laws import Floats, Stress
+
+Family = Literal["fixed", "normal", "lognormal", "exponential"]
+# What a user may say of a parameter: a value that fixes it, or (centre, width).
+Belief = float | tuple[float, float]
+_EXPONENT_RANGE = (0.05, 5.0)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The sampler works on a free coordinate: the value if it is normal, else its logarithm."""
+
+    family: Family
+    centre: float  # the mean, or a lognormal's median
+    width: float = 0.0  # the standard deviation, of the logarithm for a lognormal
+    above_half_of: str | None = None  # the centre is counted from half of this other parameter
+
+    def value(self, free: Floats) -> Floats:
+        if self.family == "normal":
+            return self.centre + self.width * free
+        return self.centre * np.exp(free * (self.width if self.family == "lognormal" else 1.0))
+
+    def ln_density(self, free: Floats) -> Floats:
+        return free - np.exp(free) if self.family == "exponential" else -0.5 * free**2
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        return np.log(rng.exponential(size=count)) if self.family == "exponential" else rng.normal(size=count)
+
+    def __str__(self) -> str:
+        centre = f"{self.centre:.4g}" + (f" + {self.above_half_of} / 2" if self.above_half_of else "")
+        return {
+            "fixed": f"fixed at {centre}",
+            "normal": f"normal, mean {centre}, sd {self.width:.4g}",
+            "lognormal": f"lognormal, median {centre}, sd of ln {self.width:.4g}",
+            "exponential": f"exponential, mean {centre}",
+        }[self.family]
+
+
+def _slope_width(stress: Stress) -> float:
+    if stress.law == "power":
+        return 10.0
+    if stress.law == "arrhenius":
+        return 15_000.0  # kelvin: an activation energy of 1.3 eV
+    return 5 / (stress.tested_max - stress.tested_min or abs(stress.reference) or 1.0)
+
+
+def choose_priors(
+    stresses: Sequence[Stress], scale: float, time_exponent: float | None, beliefs: Mapping[str, Belief]
+) -> dict[str, Prior]:
+    """The defaults, overridden by `beliefs`. `scale` is the typical range of one unit's readings."""
+    priors = {
+        "test_wear": Prior("lognormal", scale, 2.0),
+        "test_diffusion": Prior("exponential", scale),
+        "unit_spread": Prior("exponential", 0.3),
+        "reading_noise": Prior("exponential", scale / 2),
+        "time_exponent": Prior("lognormal", 1.0, 0.5),
+    }
+    for stress in stresses:
+        drift = f"drift_slope.{stress.name}"
+        priors[drift] = Prior("normal", 0.0, _slope_width(stress))
+        # At half the drift's slope, a stress only makes the same process run faster.
+        priors[f"diffusion_slope.{stress.name}"] = Prior("normal", 0.0, _slope_width(stress) / 5, drift)
+    if time_exponent is not None:
+        if "time_exponent" in beliefs:
+            raise InputError("the time exponent has a prior but is fixed", "Add --time-exponent fit")
+        beliefs = {**beliefs, "time_exponent": time_exponent}
+    for name, belief in beliefs.items():
+        if name not in priors:
+            raise InputError(f"there is no prior called '{name}'", suggest(name, priors))
+        priors[name] = _stated(name, belief, signed=priors[name].family == "normal")
+    return priors
+
+
+def _stated(name: str, belief: Belief, signed: bool) -> Prior:
+    centre, width = belief if isinstance(belief, tuple) else (belief, 0.0)
+    if not (math.isfinite(centre) and 0 <= width < math.inf):
+        raise InputError(
+            f"the prior of {name} is not usable", "Give a finite centre and a width of 0 or more"
+        )
+    if name == "time_exponent" and not _EXPONENT_RANGE[0] <= centre <= _EXPONENT_RANGE[1]:
+        raise InputError(
+            f"the time exponent is {centre:g}", "Give one from {:g} to {:g}".format(*_EXPONENT_RANGE)
+        )
+    may_be_zero = not width and name in ("unit_spread", "reading_noise")
+    if not signed and (centre < 0 or (centre == 0 and not may_be_zero)):
+        raise InputError(f"the prior of {name} is centred on {centre:g}", "Give a centre above 0")
+    return Prior("fixed" if not width else "normal" if signed else "lognormal", float(centre), float(width))
