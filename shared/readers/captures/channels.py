@@ -1,0 +1,55 @@
+"""What every capture format shares: the size limit and the choice of a channel."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from shared.errors import InputError, suggest
+from shared.files import AnyPath
+from shared.model.laws import Floats
+
+MOST_BYTES = 64 << 20
+MOST_SAMPLES = 4_000_000
+SHORTEN = "Save a few seconds of steady running as a file of its own"
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One channel as a format's reader found it."""
+
+    samples: Floats
+    rate_hz: float | None  # None if the file does not say
+
+
+def check_length(count: int, path: AnyPath) -> None:
+    if count > MOST_SAMPLES:
+        raise InputError(f"a capture may have at most {MOST_SAMPLES:,} samples", SHORTEN, path)
+
+
+def numbered(count: int) -> list[str]:
+    """Names for channels that have none."""
+    return [str(number) for number in range(1, count + 1)]
+
+
+def choose_channel(names: Sequence[str], wanted: str | None, path: AnyPath) -> int:
+    """The index of the channel with this name, or else with this number, counted from 1."""
+    shown = [name[:60] for name in names[:40]]
+    if not names:
+        raise InputError("the file has no channel of samples", "Give a recording of pressure ripple", path)
+    if wanted is None:
+        if len(names) == 1:
+            return 0
+        raise InputError(
+            f"the file has {len(names)} channels: {', '.join(shown)}", "Choose one with --channel", path
+        )
+    word = wanted.strip()
+    found = [at for at, name in enumerate(names) if name == word]
+    found = found or [at for at, name in enumerate(names) if name.casefold() == word.casefold()]
+    if len(found) > 1:
+        raise InputError(f"several channels are called '{word}'", "Choose one by its number, from 1", path)
+    if found:
+        return found[0]
+    if word in numbered(len(names)):
+        return int(word) - 1
+    raise InputError(f"there is no channel '{word}'", suggest(word, shown), path)

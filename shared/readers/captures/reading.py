@@ -1,0 +1,45 @@
+"""Choosing a capture's reader."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+from shared.errors import InputError, file_error
+from shared.files import AnyPath
+from shared.readers.captures import npy, table, wav
+from shared.readers.captures.channels import MOST_BYTES, SHORTEN
+from shared.readers.samples import Capture
+
+# How each format starts, and its reader. Anything else is tried as a table.
+_FORMATS = ((wav.MAGIC, wav.read), (npy.MAGIC, npy.read))
+_RATE_TOLERANCE = 1e-3
+
+
+def read_capture(path: AnyPath, *, channel: str | None = None, rate_hz: float | None = None) -> Capture:
+    """One channel, by name or by number from 1. `rate_hz` is for files that do not give their own."""
+    if rate_hz is not None and not 0 < rate_hz < math.inf:
+        raise InputError(f"the sample rate cannot be {rate_hz:g} Hz", "Give a rate above 0", path)
+    try:
+        if Path(path).stat().st_size > MOST_BYTES:
+            raise InputError(f"a capture file may be at most {MOST_BYTES >> 20} MiB", SHORTEN, path)
+        with Path(path).open("rb") as file:
+            start = file.read(16)
+        if not start:
+            raise InputError("the file is empty", "Record or copy it again", path)
+        read = next((read for magic, read in _FORMATS if start.startswith(magic)), table.read)
+        signal = read(path, channel)
+    except OSError as error:
+        raise file_error(error, path) from error
+    if not len(signal.samples):
+        raise InputError("the file holds no samples", "Record or copy it again", path)
+    rate = signal.rate_hz or rate_hz
+    if rate is None:
+        raise InputError("the file does not give its sample rate", "Give it with --rate-hz", path)
+    if rate_hz is not None and not math.isclose(rate, rate_hz, rel_tol=_RATE_TOLERANCE):
+        raise InputError(
+            f"the file was sampled at {rate:g} Hz, not the {rate_hz:g} Hz given",
+            "Leave the rate out, or correct the file",
+            path,
+        )
+    return Capture(signal.samples, float(rate))
