@@ -70,12 +70,13 @@ def prior_warnings(posterior: Posterior, points: Floats) -> Iterator[str]:
         elif i in explained:
             continue
         elif left[f"drift_slope.{stress.name}"] > 0.4:
-            yield f"The drift's slope in {stress.name} rests on its prior. Test longer, or over a wider range."
+            yield f"The drift's slope in {stress.name} rests on its prior. Test over a wider range."
         elif left.get(f"diffusion_slope.{stress.name}", 0) > 0.75:
-            yield f"The diffusion's slope in {stress.name} rests on its prior. More or quieter readings would help."
+            yield f"The diffusion's slope in {stress.name} rests on its prior. Take more readings."
     units = len(posterior.likelihood.histories)
     if "unit_spread" in left and units < 3:
-        yield f"With {('one unit', 'two units')[units - 1]}, the unit spread rests on its prior. Test more units."
+        few = "one unit" if units == 1 else "two units"
+        yield f"With {few}, the unit spread rests on its prior. Test more units."
     if left.get("time_exponent", 0) > 0.6:
         yield "The time exponent rests on its prior. Take more readings at each level."
     if left.get("test_wear", 0) > 0.4:
@@ -114,7 +115,7 @@ def residual_warnings(
             ]
         )[read]
         if _rates_differ(residual, signal, level.astype(np.float32).astype(float)):
-            yield f"{rejected} wear does not follow the {stress.law} law in {stress.name}. Try another law."
+            yield f"{rejected} wear does not follow the {stress.law} law in {stress.name}. Try another."
 
 
 def _rates_differ(residual: Floats, signal: Floats, key: Floats) -> bool:

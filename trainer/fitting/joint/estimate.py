@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -99,24 +99,28 @@ def maximum_likelihood(
     test_rpm: float | None,
     time_exponent: float | None,
 ) -> MaximumLikelihood:
-    """The textbook Wiener model: no unit spread, no reading noise, and a variance in step with the mean."""
+    """The textbook Wiener model: no unit spread, no reading noise, and a diffusion free of stress."""
     from scipy.optimize import minimize  # slow to import, and the usual fit does without it
 
-    posterior = _posterior(
-        histories, stresses, test_rpm, time_exponent, {"unit_spread": 0, "reading_noise": 0}
-    )
-    tied = {f"diffusion_slope.{s.name}": Prior("fixed", 0.0, 0.0, f"drift_slope.{s.name}") for s in stresses}
-    posterior = Posterior(posterior.likelihood, stresses, {**posterior.priors, **tied})
+    zero = ["unit_spread", "reading_noise", *(f"diffusion_slope.{stress.name}" for stress in stresses)]
+    posterior = _posterior(histories, stresses, test_rpm, time_exponent, dict.fromkeys(zero, 0.0))
+
+    def parameters(point: Floats) -> Parameters:
+        # At a steady load the variance is sigma^2 G A^(q-1) t^q, so G = A^(1-q) frees it of stress.
+        found = posterior.parameters(point[None])
+        return replace(found, diffusion_slopes=(1 - found.time_exponent[0]) * found.drift_slopes / 2)
 
     def cost(point: Floats) -> float:
-        return -float(posterior.ln_likelihood(point[None])[0])
+        with np.errstate(all="ignore"):
+            value = -float(posterior.likelihood(parameters(point))[0])
+        return value if np.isfinite(value) else np.inf
 
     size = len(posterior.free)
     options = {
-        "xatol": 1e-7,
-        "fatol": 1e-9,
+        "xatol": 1e-6,
+        "fatol": 1e-8,
         "maxfev": 2000 * size,
         "initial_simplex": np.eye(size + 1, size) / 2,
     }
     best = minimize(cost, np.zeros(size), method="Nelder-Mead", options=options)
-    return MaximumLikelihood(posterior.parameters(best.x[None]), -float(best.fun), bool(best.success))
+    return MaximumLikelihood(parameters(best.x), -float(best.fun), bool(best.success))
