@@ -1,0 +1,1 @@
+"""J1939 frames and the log files that hold them."""

@@ -1,0 +1,72 @@
+"""Vector's binary BLF, through python-can."""
+
+from __future__ import annotations
+
+import io
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import BinaryIO, cast
+
+from shared.errors import InputError
+from shared.files import AnyPath
+from shared.readers.can.j1939 import Frame
+from shared.readers.samples import Faults
+
+MAGIC = b"LOGG"
+_LARGEST_BLOCK_BYTES = 16 << 20  # Vector's are 128 KiB
+
+
+class _Watched:
+    """Notes a short read, which python-can passes over, and ends a cut gzip stream as a cut file ends."""
+
+    def __init__(self, stream: io.BufferedIOBase) -> None:
+        self._stream = stream
+        self.cut = False
+        self.bytes_read = 0
+
+    def read(self, size: int) -> bytes:
+        if not 0 <= size <= _LARGEST_BLOCK_BYTES:
+            raise ValueError("impossible block size")
+        data = b""
+        try:
+            while len(data) < size and (more := self._stream.read1(size - len(data))):
+                data += more
+        except EOFError:
+            self.cut = True
+        self.cut |= 0 < len(data) < size
+        self.bytes_read += len(data)
+        return data
+
+    def write(self, data: bytes) -> int:
+        raise io.UnsupportedOperation  # python-can knows a file by its having this method
+
+    def close(self) -> None:
+        """The stream is the caller's to close."""
+
+
+def frames(stream: io.BufferedIOBase, path: AnyPath, faults: Faults) -> Iterator[Frame]:
+    """Times are as stored: seconds from the start of the measurement."""
+    from can.io.blf import BLFParseError, BLFReader
+
+    damage = (BLFParseError, struct.error, zlib.error, ValueError)
+    file = _Watched(stream)
+    try:
+        reader = BLFReader(cast(BinaryIO, file))
+    except damage as error:
+        raise InputError("the BLF header is damaged or cut short", "Copy the file again", path) from error
+    reader.start_timestamp = 0.0
+    try:
+        for message in reader:
+            if message.is_error_frame:
+                faults.unreadable += 1
+            elif message.is_extended_id and not message.is_remote_frame:
+                yield message.timestamp, message.arbitration_id, bytes(message.data)
+    except damage as error:
+        # A power cut can leave zeros at the end. Anything else would be data silently dropped.
+        place = f"near byte {file.bytes_read}"
+        while rest := file.read(1 << 16):
+            if any(rest):
+                raise InputError("the BLF data is damaged", "Copy the file again", path, place) from error
+        file.cut = True
+    faults.unreadable += file.cut or file.bytes_read < reader.file_size

@@ -1,0 +1,81 @@
+"""can-utils' candump: the log form (-l, -L) and the console form."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from itertools import pairwise
+
+from shared.errors import InputError
+from shared.files import AnyPath
+from shared.readers.can.j1939 import FRAME_BYTES, PGNS, Frame
+
+_START = r"\s*(?:\(([-\d.: ]+)\)\s+)?\S+\s+"
+_ID = r"([0-9A-Fa-f]{8}|[0-9A-Fa-f]{3})"
+_LOG = re.compile(_START + _ID + r"#(?:R\d?|(?:#\w)?([0-9A-Fa-f]*))(?:_\w)?(?:\s+[RT])?\s*$")
+_CONSOLE = re.compile(
+    _START + r"(?:[RT]X\s+\S\s+\S\s+)?" + _ID + r"\s+[\[{]\w\w?[\]}]"
+    r"(?:\s+remote request|((?:\s+[0-9A-Fa-f]{2})*))(?:\s+'.*|\s+ERRORFRAME)?\s*$"
+)
+_WANTED = frozenset(text for pgn in PGNS for text in (f"{pgn:X}", f"{pgn:x}"))
+_ERROR_FRAME = "2"  # the first of eight digits
+log = logging.getLogger(__name__)
+
+
+def parser(head: Sequence[str], path: AnyPath) -> Callable[[str], Frame | None] | None:
+    """A parser of lines, if these first ones are candump's."""
+    found = [match for line in head if (match := _LOG.match(line) or _CONSOLE.match(line))]
+    if not found or 10 * len(found) < sum(1 for line in head[20:] if line.strip()):
+        return None
+    stamps = [match[1] for match in found if match[1]]
+    if not stamps:
+        raise InputError("this candump log has no timestamps", "Record it with candump -l or -ta", path)
+    deltas = _are_deltas([float(stamp) for stamp in stamps if re.fullmatch(r"\d{1,6}\.\d+", stamp)])
+    if deltas:
+        log.warning("%s: each timestamp is taken as the time since the frame before (candump -td)", path)
+    first, second = (_LOG.match, _CONSOLE.match) if found[0].re is _LOG else (_CONSOLE.match, _LOG.match)
+    # Only a whole frame is skipped unread, so that a cut one is still noticed.
+    whole = FRAME_BYTES * (2 if found[0].re is _LOG else 3)
+    total_s = 0.0
+
+    def parse(line: str) -> Frame | None:
+        nonlocal total_s
+        match = first(line) or second(line)
+        if match is None:
+            if line.startswith(("#", "\t")):  # a comment, or the details of an error frame
+                return None
+            raise ValueError(line)
+        stamp, can_id, data = match.groups()
+        if stamp is None:
+            raise ValueError(line)
+        if deltas:
+            total_s += float(stamp)
+        if can_id[0] == _ERROR_FRAME and len(can_id) == 8:
+            raise ValueError(line)
+        if data is None or (can_id[2:6] not in _WANTED and len(data) >= whole):
+            return None
+        return total_s if deltas else _seconds(stamp), int(can_id, 16), bytes.fromhex(data)
+
+    return parse
+
+
+def _seconds(stamp: str) -> float:
+    # A date has no zone. UTC matches how dates in tables, such as the capture index, are read.
+    return datetime.fromisoformat(stamp).replace(tzinfo=UTC).timestamp() if ":" in stamp else float(stamp)
+
+
+def _are_deltas(times_s: Sequence[float]) -> bool:
+    """-td and -tz look alike, but deltas often fall (unlike a clock that steps) and get nowhere."""
+    if len(times_s) > 20 and len(set(times_s[1:])) == 1:
+        return True
+    quarter = len(times_s) // 4 + 1
+    falls = sum(later < earlier for earlier, later in pairwise(times_s))
+    return falls >= max(2, len(times_s) / 20) and max(times_s[: quarter + 1]) >= min(times_s[-quarter:])
+
+
+def format_line(frame: Frame, interface: str = "can0") -> str:
+    """A J1939 frame as a line of candump's log form."""
+    time_s, can_id, data = frame
+    return f"({time_s:017.6f}) {interface} {can_id:08X}#{data.hex().upper()}\n"
