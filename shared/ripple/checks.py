@@ -85,10 +85,14 @@ def check_tone(samples: Floats, samples_per_cycle: float) -> None:
     if tone_db < 10 or tone(1) < 1e-4 * between(0.1, 6).sum() or tone(1) < 0.03 * between(0.7, 3.2).sum():
         raise Refused("no pumping tone: nothing stands out near the speed given; check speed and teeth")
     # A worn pump's second harmonic may outgrow its first, so a weaker tone at one half counts too.
-    if tone(1 / 2) > 0.1 * tone(1) or any(tone(1 / k) > tone(1) for k in range(3, 8)):
+    halves = tone(1 / 2) > (0.01 if tone(3 / 2) > 0.001 * tone(1) else 0.1) * tone(1)
+    if halves or any(tone(1 / k) > tone(1) for k in range(3, 8)):
         raise Refused("no pumping tone: the tone is a harmonic of a slower one; check speed, teeth and hum")
     if tone_db < MIN_TONE_DB:
-        raise Refused(f"too noisy: the tone is {tone_db:.1f} dB above the noise, not {MIN_TONE_DB:.0f} dB")
+        raise Refused(
+            f"too noisy: the tone is {tone_db:.1f} dB above the noise and needs {MIN_TONE_DB:.0f} dB; "
+            "check the wiring, and look for gaps and spikes"
+        )
 
 
 def check_steady(detail: Floats, samples_per_cycle: float) -> None:

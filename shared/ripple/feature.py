@@ -71,6 +71,9 @@ def measure_with(
         signal, detail = prepare(capture, pump_rpm, settings)
         if not settings.tracked or scaling != FEJER_KOROVKIN["fk22"]:
             detail = inner_detail(signal.samples, scaling, signal.level)
+        if settings.tracked:
+            # A part cycle would move the exact fit by an amount that depends on the capture's length.
+            detail = detail[: round(len(detail) // SAMPLES_PER_CYCLE * SAMPLES_PER_CYCLE)]
         omega_rad_s, zeta = oscillator(detail, signal.rate_hz, fit)
     except Refused as refusal:
         return Feature(False, str(refusal))

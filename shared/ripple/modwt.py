@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -63,8 +64,8 @@ def detail(samples: Floats, scaling: Filter, level: int) -> Floats:
 
 
 def spoilt_samples(scaling: Filter, level: int) -> int:
-    """How many samples at each end of a detail mix in the signal's other end."""
-    return (2**level - 1) * (len(scaling) - 1)
+    """How many samples at each end of a detail mix in the signal's other end, up to the next hundred."""
+    return math.ceil((2**level - 1) * (len(scaling) - 1) / 100) * 100
 
 
 def inner_detail(samples: Floats, scaling: Filter, level: int) -> Floats:

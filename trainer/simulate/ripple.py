@@ -15,7 +15,7 @@ from shared.ripple.feature import TRACKED_LEVEL
 from shared.ripple.modwt import FEJER_KOROVKIN, detail_gain
 from shared.ripple.tracking import SAMPLES_PER_CYCLE
 
-PUMPING_AMPLITUDE = 0.17  # leaves headroom in a WAV file, whose full scale is 1
+PUMPING_AMPLITUDE = 0.15  # leaves headroom in a WAV file, whose full scale is 1
 NEW_SECOND_HARMONIC = 0.2
 
 
