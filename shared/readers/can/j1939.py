@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 
 from shared.readers.samples import Faults, Sample
@@ -41,8 +42,8 @@ class _Parameter:
 
 _SPEED = _Parameter(3, 5, 8, 0, fresh_s=2.0)  # SPN 190
 _PRESSURE = _Parameter(3, 4, 25, 0, fresh_s=PRESSURE_SILENT_S)  # SPN 100, in bar
-_OIL_TEMP = _Parameter(2, 4, 32, -273, fresh_s=5.0)  # SPN 175
-_COOLANT = _Parameter(0, 1, 1, -40, fresh_s=5.0)  # SPN 110
+_OIL_TEMP = _Parameter(2, 4, 32, -273, fresh_s=3.0)  # SPN 175
+_COOLANT = _Parameter(0, 1, 1, -40, fresh_s=3.0)  # SPN 110
 
 
 @dataclass(slots=True)
@@ -86,12 +87,14 @@ class _Signal:
             heard.frames >= _ESTABLISHED_FRAMES or now_s - heard.last_s <= self.parameter.fresh_s
         )
 
-    def settled(self) -> list[int]:
-        return [
-            address
+    def lowest_sender(self, default: int, excluded: Container[int] = ()) -> int:
+        """The default until some sender has gone on for SETTLE_S, so that the first to speak does not win."""
+        spans_s = {
+            address: heard.last_s - heard.first_s
             for address, heard in self.senders.items()
-            if heard.frames >= _ESTABLISHED_FRAMES and heard.last_s - heard.first_s >= SETTLE_S
-        ]
+            if heard.frames >= _ESTABLISHED_FRAMES and address not in excluded
+        }
+        return min(spans_s) if spans_s and max(spans_s.values()) >= SETTLE_S else default
 
     def value(self, now_s: float, address: int) -> float:
         heard = self.senders.get(address)
@@ -102,7 +105,7 @@ class J1939Decoder:
     """Turns frames into samples: one for each oil pressure frame, or two a second without them.
 
     With a `source_address`, only that address is read. Without, the engine is address 0, or failing that
-    the lowest one to have sent speed for SETTLE_S. What the engine lacks may come from a separate sensor:
+    the lowest to send speed, after SETTLE_S. What the engine lacks may come from a separate sensor:
     an address that sends no speed, and so is neither a second engine nor a relay.
     """
 
@@ -166,7 +169,7 @@ class J1939Decoder:
     def _engine(self) -> int:
         if self._only is not None:
             return self._only
-        return 0 if self._speed.comes_from(self._now_s, 0) else min(self._speed.settled(), default=0)
+        return 0 if self._speed.comes_from(self._now_s, 0) else self._speed.lowest_sender(default=0)
 
     def _sender(self, signal: _Signal) -> int:
         engine = self._engine()
@@ -175,7 +178,7 @@ class J1939Decoder:
         engines = self._speed.senders
         if engine in engines and self._now_s - engines[engine].first_s < SETTLE_S:
             return engine
-        return min((address for address in signal.settled() if address not in engines), default=engine)
+        return signal.lowest_sender(default=engine, excluded=engines)
 
     def _sample(self, time_s: float, pressure_bar: float) -> Sample:
         now_s = self._now_s

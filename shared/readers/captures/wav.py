@@ -23,9 +23,9 @@ log = logging.getLogger(__name__)
 
 def read(path: AnyPath, channel: str | None) -> Signal:
     content = memoryview(Path(path).read_bytes())
-    order = ">" if content[:4] == b"RIFX" else "<"
+    order = ">" if bytes(content[:4]) == b"RIFX" else "<"
     chunks = _chunks(content, order, path)
-    if content[8:12] != b"WAVE" or len(chunks.get(b"fmt ", b"")) < 16 or b"data" not in chunks:
+    if bytes(content[8:12]) != b"WAVE" or len(chunks.get(b"fmt ", b"")) < 16 or b"data" not in chunks:
         raise InputError("the WAV header is damaged or cut short", "Record or copy it again", path)
     form, data = chunks[b"fmt "], chunks[b"data"]
     coding, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from(order + "HHIIHH", form)
