@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from shared.readers.tables.clock import TIME_ALIASES
 
 _TIME = ("time_s", *TIME_ALIASES)
 _FILE = ("file", "file_name", "path", "file_path", "capture")
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, order=True)
@@ -31,4 +33,6 @@ def read_capture_index(path: AnyPath) -> list[IndexEntry]:
             if math.isnan(time_s) or not name or "\0" in name:
                 raise table.error("the row lacks its time or its file", "Fill it in or remove it", line)
             entries.add(IndexEntry(time_s, Path(path).parent / name.replace("\\", "/")))
+    if doubt := clock.doubt([entry.time_s for entry in entries]):
+        log.warning("%s: %s", path, doubt)
     return sorted(entries)

@@ -5,13 +5,12 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
 
 from shared.errors import InputError, suggest
 from shared.files import AnyPath
 from shared.readers.samples import Faults, Sample
 from shared.readers.tables import Clock, Column, Table, open_table
-from shared.readers.tables.cells import AmbiguousError, parse_number
+from shared.readers.tables.cells import MISSING, AmbiguousError
 from shared.readers.tables.clock import TIME_ALIASES
 from shared.units import Unit, split_heading
 
@@ -76,10 +75,12 @@ class _Drive:
     def samples(self) -> Iterator[Sample]:
         """One flat loop with everything in local names, since a replay spends much of its time here."""
         table, nan, inf = self.table, math.nan, math.inf
-        width = table.width
-        # A column that the table lacks reads the empty cell that is added to each row.
+        # Each row gets an empty cell after its last, which stands in for the columns that the table lacks.
+        spare = table.width
+        trailing_delimiter = any(len(cells) == spare + 1 for _, cells in table.preview[:1])
+        width = spare + trailing_delimiter + 1
         columns = [self.clock.column, *self.signals]
-        at_t, at_n, at_p, at_o, at_c = (column.index if column else width for column in columns)
+        at_t, at_n, at_p, at_o, at_c = (column.index if column else spare for column in columns)
         read_t, read_n, read_p, read_o, read_c = map(self._parser, columns)
         per_s = self.clock.unit.per_base if self.clock.unit else 0.0
         quick_clock = per_s >= 1
@@ -92,10 +93,11 @@ class _Drive:
         before: list[str] = []
         held_line = line = count = steps_back = 0
         last_s = -inf
+        lenient = False
         for line, cells in table.raw_rows:
             cells.append("")
             try:
-                if len(cells) != width + 1:
+                if len(cells) != width or cells[spare]:
                     raise ValueError
                 time_s = read_t(cells[at_t]) / per_s if quick_clock else self.clock.seconds(line, cells)
                 if not -inf < time_s < inf:
@@ -112,6 +114,10 @@ class _Drive:
                 if sample is None:
                     continue
                 time_s = sample[0]
+                if not lenient and any(cell and cell.lower() in MISSING for cell in cells):
+                    # This log spells its gaps, so keep such rows off the slow path from now on.
+                    lenient = True
+                    read_n, read_p, read_o, read_c = map(_or_missing, (read_n, read_p, read_o, read_c))
             if time_s < last_s:
                 steps_back += 1
                 if steps_back >= 1000:
@@ -133,10 +139,22 @@ class _Drive:
 
     def _parser(self, column: Column | None) -> Callable[[str], float]:
         mark = self.table.decimal_mark(column) if column else "."
-        return float if mark == "." else _comma_float if mark else partial(parse_number, mark="")
+        return {".": float, ",": _comma_float, "": _whole_float}[mark]
 
     def _careful(self, line: int, cells: list[str]) -> Sample | None:
-        """A row that is not plain numbers. A bad cell costs that cell; a bad time or width, the row."""
+        """A row that is not plain numbers."""
+        table = self.table
+        try:
+            return self._salvage(line, cells)
+        except InputError:
+            # A cut can make the last line ambiguous, by taking off a time zone or a decimal.
+            if not table.open_ended or next(table.raw_rows, None):
+                raise
+            self.faults.unreadable += 1
+            return None
+
+    def _salvage(self, line: int, cells: list[str]) -> Sample | None:
+        """A bad cell costs that cell; a bad time or width, the row. An ambiguous cell is an error."""
         table = self.table
         if table.is_filler(cells):
             self.faults.unreadable += cells == ["\0"]
@@ -197,6 +215,15 @@ class _Drive:
         used = {column.index for column in (self.clock.column, *self.signals) if column}
         last = cells[-1]
         return len(cells) - 1 in used and (last.endswith("\n") or len(last.strip()) < len(before[-1].strip()))
+
+
+def _or_missing(read: Callable[[str], float]) -> Callable[[str], float]:
+    return lambda cell: math.nan if cell.lower() in MISSING else read(cell)
+
+
+def _whole_float(cell: str) -> float:
+    """Until the table shows its decimal mark, only whole numbers are beyond doubt."""
+    return float(cell if cell.isdecimal() else "")
 
 
 def _comma_float(cell: str) -> float:

@@ -25,6 +25,7 @@ _UNIT = ("unit", "unit_id", "unit_no", "pump_id", "specimen")
 _TIME = ("time_h", "hours", *TIME_ALIASES, "date")
 _VALUE = ("value", "reading")
 _BOOKKEEPING = ("value_se", "repeats")
+_SUMMARIES = {"total", "totals", "grand_total", "subtotal", "sum", "average", "mean", "summe", "mittelwert"}
 LONGEST_TEST_H = 1e6
 
 
@@ -56,6 +57,7 @@ def read_readings(
         groups = _group(table, unit, clock, value, chosen)
     if clock.unit is None and not clock.is_calendar:
         notes.append(f"'{time.heading}' was read as time since the test began, not as time of day.")
+    notes += _doubts(table, groups, clock)
     missing = sum(math.isnan(row.value) for rows in groups.values() for row in rows)
     if missing == sum(map(len, groups.values())):
         raise table.error(f"there are no readings under '{value.heading}'", "Add a row for each reading")
@@ -73,6 +75,23 @@ def read_readings(
         ripple=_ripple(table),
         notes=tuple(notes),
     )
+
+
+def _doubts(table: Table, groups: Mapping[str, list[_Row]], clock: Clock) -> list[str]:
+    """Rows that read well but are probably not what they seem."""
+    notes = []
+    for name, rows in groups.items():
+        if len(groups) > 1 and normalise(name) in _SUMMARIES:
+            raise table.error(
+                f"'{name}' looks like a summary, not a unit",
+                "Remove the row, or rename the unit",
+                rows[0].line,
+            )
+    if lone := [repr(name) for name, rows in groups.items() if len(rows) == 1]:
+        notes.append(f"Units with one row only; check their spelling: {', '.join(lone[:10])}.")
+    if doubt := clock.doubt([row.time_h * 3600 for rows in groups.values() for row in rows]):
+        notes.append(doubt)
+    return notes
 
 
 def _sha256(path: Path) -> str:
@@ -151,10 +170,10 @@ def _group(
             raise table.error(
                 f"'{empty.heading}' is empty", "Fill it in on every row, or remove the row", line
             )
-        first = spellings.setdefault("".join(name.casefold().split()), name)
+        first = spellings.setdefault("".join(name.casefold().lstrip("#").split()), name)
         if first != name:
             raise table.error(
-                f"units '{first}' and '{name}' differ only in case or spaces",
+                f"units '{first}' and '{name}' differ only in case, spaces or a #",
                 "Spell one unit the same way throughout, and give two units clearly different names",
                 line,
             )
@@ -194,7 +213,7 @@ def _unit(table: Table, name: str, rows: list[_Row], names: list[str], calendar:
                 )
             if time_h[start] > 0 and not in_order and np.ptp(given) > 0:
                 raise table.error(
-                    f"unit '{name}' has different values of {stress} at {time_h[start]:g} h, in unsorted rows",
+                    f"unit '{name}' has two levels of {stress} at {time_h[start]:g} h, in unsorted rows",
                     "Sort the rows by time, so that the first of them gives the stress up to that time",
                     ordered[start].line,
                 )

@@ -8,7 +8,8 @@ with open_table(path, expect=["time_s", "speed_pct"]) as table:
 """
 
 from shared.readers.tables.clock import Clock
-from shared.readers.tables.table import Column, Table, open_table
+from shared.readers.tables.opening import open_table
+from shared.readers.tables.table import Column, Table
 from shared.readers.tables.writing import write_table
 
 __all__ = ["Clock", "Column", "Table", "open_table", "write_table"]

@@ -13,6 +13,8 @@ from shared.units import UNITS, Unit
 
 TIME_ALIASES = ("elapsed_time", "elapsed", "timestamp", "date_time", "time_utc", "timestamp_utc", "t")
 
+# A spreadsheet counts days from 1900; these are the years 2000 to 2064.
+_DAY_NUMBERS = (36_526, 60_000)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
 _DURATION = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
@@ -67,6 +69,16 @@ class Clock:
                 "Write all times alike, as 2024-03-31 14:05:00 or as numbers with a unit in the heading",
                 line,
             ) from error
+
+    def doubt(self, times_s: Sequence[float]) -> str:
+        """A warning if these times are probably dates that lost their format; otherwise empty."""
+        typed = [time_s * self.unit.per_base for time_s in times_s] if self.unit else []
+        if typed and _DAY_NUMBERS[0] < min(typed) and max(typed) < min(_DAY_NUMBERS[1], min(typed) + 400):
+            return (
+                f"'{self.column.heading}' was read as elapsed time, but looks like a "
+                "spreadsheet's day numbers. If it is, format it as dates."
+            )
+        return ""
 
     def _duration(self, text: str) -> float:
         found = _DURATION.fullmatch(text)

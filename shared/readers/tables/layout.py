@@ -29,6 +29,7 @@ def find_layout(rows: Sequence[Row], expected_stems: Set[str]) -> Layout | None:
     filled = [row for row in rows if any(map(str.strip, row[1])) and not _COMMENT.match(row[1][0])]
     best: Layout | None = None
     data_run = 0
+    in_preamble = True
     for at, (line, cells) in enumerate(filled[:MOST_ROWS_ABOVE_HEADER]):
         headings = [cell.strip() for cell in cells]
         words = [heading for heading in headings if heading]
@@ -37,6 +38,7 @@ def find_layout(rows: Sequence[Row], expected_stems: Set[str]) -> Layout | None:
             data_run += 1
             if data_run > 10:
                 break
+        in_preamble = in_preamble and not is_data(words[0])
         if is_data(words[0]) or _is_unit_row(words, at):
             continue
         if below and _is_unit_row(below[0][1], at + 1):
@@ -47,7 +49,9 @@ def find_layout(rows: Sequence[Row], expected_stems: Set[str]) -> Layout | None:
             continue
         if matches or not below or any(map(is_data, below[0][1])):
             score = (matches, _fits(len(cells), below), len(words), not words[0].startswith("#"))
-            if best is None or score > best.score:
+            # A title can look as good as the header below it, but a repeated header must not win.
+            below_title = in_preamble and best is not None and best.headings != tuple(headings)
+            if best is None or score > best.score or (score == best.score and below_title):
                 start = below[0][0] if below else filled[-1][0] + 1
                 best = Layout(tuple(headings), (line, cells), start, score)
     return best or _bare_numbers(filled)
@@ -61,7 +65,7 @@ def _fits(width: int, below: Sequence[Row]) -> bool:
 
 
 def _is_unit_row(cells: Sequence[str], at: int) -> bool:
-    words = [cell.strip() for cell in cells if cell.strip(" -")]
+    words = [cell.strip() for cell in cells if cell.strip() not in ("", "-")]
     known = [word[0] + word[-1] in ("[]", "()") or normalise(word) in UNITS for word in words]
     # Units that we do not convert, such as % or l/min, are short.
     short = all(ok or len(word) <= 7 for word, ok in zip(words, known, strict=True))
@@ -87,8 +91,10 @@ def find_delimiter(lines: Sequence[str], expected_stems: Set[str]) -> tuple[str,
         with suppress(InputError):  # quotes pair up only under the right delimiter
             rows.extend(split_rows(lines[: 2 * MOST_ROWS_ABOVE_HEADER], delimiter, ""))
         layout = find_layout(rows, expected_stems)
-        if layout and delimiter == " " and not layout.score[1]:
-            continue
+        if layout and delimiter == " ":
+            widths = [len(cells) for line, cells in rows if line == layout.first_data_line]
+            if not layout.score[1] or widths != [len(layout.headings)]:
+                continue
         if layout and (best is None or _rank(delimiter, layout) > _rank(*best)):
             best = delimiter, layout
     return best

@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-import gzip
-import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
-from pathlib import Path
 
-from shared.errors import InputError, file_error, suggest
+from shared.errors import InputError, suggest
 from shared.files import AnyPath
-from shared.readers.tables.cells import AmbiguousError, decimal_marks, is_data, parse_number
-from shared.readers.tables.layout import Layout, find_comments, find_delimiter, find_layout
-from shared.readers.tables.text import Lines, Row, split_rows
-from shared.readers.tables.workbook import open_sheets
+from shared.readers.tables.cells import AmbiguousError, decimal_marks, is_data, is_number, parse_number
+from shared.readers.tables.layout import Layout
+from shared.readers.tables.text import Lines, Row
 from shared.readers.tables.writing import unguard
 from shared.units import UNITS, Unit, normalise, split_heading, unit_error
 
 PREVIEW_ROWS = 1000
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -57,6 +51,9 @@ class Table:
         self._header = [cell.strip() for cell in header]
         self._delimiter = delimiter
         self._lines = lines
+        # Semicolons and commas in numbers are the signs of a country that writes 1.700 for 1700.
+        commas = any("," in cell and is_number(cell) for _, cells in self.preview for cell in cells)
+        self._dots_are_decimal = delimiter != ";" and not commas
         self._marks: dict[int, str] = {}
         self.columns = tuple(
             Column(at, text, text, *split_heading(text))
@@ -188,10 +185,8 @@ class Table:
     def decimal_mark(self, column: Column) -> str:
         """As the column shows it, or else the whole table; empty if neither does."""
         if column.index not in self._marks:
-            sample = self.sample(column)
-            marks = decimal_marks(sample) or decimal_marks(c for _, cells in self.preview for c in cells)
-            if not marks and self._delimiter != ";" and not any("," in cell for cell in sample):
-                marks = {"."}
+            everywhere = (cell for _, cells in self.preview for cell in cells)
+            marks = decimal_marks(self.sample(column)) or decimal_marks(everywhere)
             self._marks[column.index] = marks.pop() if len(marks) == 1 else ""
         return self._marks[column.index]
 
@@ -205,6 +200,11 @@ class Table:
         try:
             if mark == "." and cell.replace(".", "", 1).removeprefix("-").isdecimal() and len(cell) < 30:
                 return float(cell)
+            if not mark:
+                if proof := decimal_marks([cell]):
+                    mark = self._marks[column.index] = proof.pop()
+                elif "," not in cell and self._dots_are_decimal:
+                    mark = "."
             return parse_number(cell, mark)
         except AmbiguousError as error:
             raise self.error(
@@ -227,63 +227,3 @@ class Table:
                 empty = columns[list(map(math.isnan, values)).index(True)]
                 raise self.error(f"'{empty.heading}' has no value", "Fill it in or remove the row", line)
             yield line, values
-
-
-@contextmanager
-def open_table(
-    path: AnyPath, *, expect: Iterable[str] = (), columns: Mapping[str, str] = {}
-) -> Iterator[Table]:
-    """Open a CSV, TSV or xlsx table, plain or gzipped, whatever its name ends in.
-
-    `expect` lists likely column names, which tell the header from a title above it.
-    `columns` maps our names to the file's headings.
-    """
-    stems = {split_heading(name)[0] for name in (*expect, *columns.values())}
-    with ExitStack() as stack:
-        try:
-            file = stack.enter_context(Path(path).open("rb"))
-            start = file.peek(8)
-        except OSError as error:
-            raise file_error(error, path) from error
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("this is an old or encrypted Excel file", "Save it as xlsx or CSV", path)
-        if start.startswith(b"PK\x03\x04"):
-            yield _from_sheets(path, stack.enter_context(open_sheets(file, path)), stems, columns)
-        else:
-            stream = stack.enter_context(gzip.GzipFile(fileobj=file)) if start[:2] == b"\x1f\x8b" else file
-            yield _from_text(path, Lines(stream, path), stems, columns)
-
-
-def _no_table(path: AnyPath) -> InputError:
-    return InputError("no table was found", "Give a CSV, TSV or xlsx file with a header and rows", path)
-
-
-def _from_text(path: AnyPath, lines: Lines, stems: set[str], mapping: Mapping[str, str]) -> Table:
-    rest = iter(lines)
-    head = list(islice(rest, PREVIEW_ROWS))
-    found = find_delimiter(head, stems)
-    if found is None:
-        raise _no_table(path)
-    delimiter, layout = found
-    above = head[: layout.first_data_line - 1]
-    if layout.header and any("\0" in cell for cell in layout.headings):
-        raise _no_table(path)
-    comments = find_comments(list(split_rows(above, delimiter, path)), above)
-    rows = split_rows(chain(head[len(above) :], rest), delimiter, path, layout.first_data_line)
-    return Table(path, layout, rows, comments, mapping, delimiter, lines)
-
-
-def _from_sheets(
-    path: AnyPath, sheets: Mapping[str, Iterator[Row]], stems: set[str], mapping: Mapping[str, str]
-) -> Table:
-    heads = {title: list(islice(rows, PREVIEW_ROWS)) for title, rows in sheets.items()}
-    layouts = {title: layout for title, head in heads.items() if (layout := find_layout(head, stems))}
-    if not layouts:
-        raise _no_table(path)
-    title = max(layouts, key=lambda title: layouts[title].score[:2])
-    layout, head = layouts[title], heads[title]
-    alike = [other for other in layouts if other != title and layouts[other].score[0] == layout.score[0]]
-    if alike:
-        log.warning("%s: read sheet '%s' only, and not: %s", path, title, ", ".join(alike))
-    above = layout.first_data_line - 1
-    return Table(path, layout, chain(head[above:], sheets[title]), find_comments(head[:above]), mapping)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import logging
 import re
 import zlib
 from collections.abc import Iterable, Iterator
@@ -13,6 +14,8 @@ from shared.errors import InputError, file_error
 from shared.files import AnyPath
 
 Row = tuple[int, list[str]]  # the line number, counted from 1, and the cells
+
+log = logging.getLogger(__name__)
 
 BLOCK_BYTES = 1 << 16
 LONGEST_LINE = 1 << 17
@@ -25,14 +28,10 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    # Bytes that the code page lacks keep their number, so that different names stay different.
-    bad = error.object[error.start : error.end]
-    return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in bad), error.end
-
-
-codecs.register_error("pumpwatch-1252", _as_windows_1252)
+# Bytes that are not UTF-8 arrive as surrogates. Those that Windows-1252 lacks keep their number,
+# so that different names stay different.
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
 
 def _decoder(start: bytes) -> codecs.IncrementalDecoder:
@@ -43,7 +42,7 @@ def _decoder(start: bytes) -> codecs.IncrementalDecoder:
     for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 4:
             return codecs.getincrementaldecoder(encoding)("replace")
-    return codecs.getincrementaldecoder("utf-8")("pumpwatch-1252")
+    return codecs.getincrementaldecoder("utf-8")("surrogateescape")
 
 
 class Lines:
@@ -52,6 +51,7 @@ class Lines:
     def __init__(self, stream: io.BufferedIOBase, path: AnyPath) -> None:
         self._stream = stream
         self._path = path
+        self._warned = False
         self.open_ended = False  # the last line has been handed out, and had no line end
         self.truncated = False  # a compressed stream stopped short
 
@@ -66,14 +66,31 @@ class Lines:
                 raise file_error(error, self._path) from error
             raise InputError(f"the gzip data is damaged ({error})", "Copy it again", self._path) from error
 
+    def _from_code_page(self, text: str) -> str:
+        # A degree sign in a heading is no cause to warn.
+        if not self._warned and _NOT_UTF8.search(text.replace("\udcb0", "")):
+            self._warned = True
+            log.warning(
+                "%s: this is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.",
+                self._path,
+            )
+        return text.translate(_WINDOWS_1252)
+
     def __iter__(self) -> Iterator[str]:
         block = self._block()
         decoder = io.IncrementalNewlineDecoder(_decoder(block), translate=True)
         rest = ""
+        within_nuls = False  # a run of them may span blocks
         while True:
             text = rest + decoder.decode(block, final=not block).replace("\ufeff", "").replace("\x1a", "")
+            if not text.isascii() and _NOT_UTF8.search(text):
+                text = self._from_code_page(text)
             if "\0" in text:
+                text = text.lstrip("\0") if within_nuls else text
+                within_nuls = not text or text.endswith("\0")
                 text = re.sub(r"\0+\n?", "\0\n", text)
+            else:
+                within_nuls = False
             *lines, rest = text.split("\n")
             yield from lines
             if len(rest) > LONGEST_LINE:
@@ -99,8 +116,8 @@ def split_rows(lines: Iterable[str], delimiter: str, path: AnyPath, first_line: 
             yield number, line.split(separator)
             continue
         cells = _split_quoted(line, delimiter)
-        # A comment's quotes need not pair up.
-        while cells[-1].endswith("\n") and not line.startswith("#"):
+        # A comment's quotes need not pair up, nor those of a line that a power cut ended.
+        while cells[-1].endswith("\n") and not line.startswith("#") and not line.endswith("\0"):
             _, more = next(numbered, (0, None))
             if more is None and "\n" not in line:
                 break  # a last line, cut between its quotes
