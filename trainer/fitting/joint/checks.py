@@ -98,7 +98,7 @@ def residual_warnings(
     worst = int(np.abs(residual).argmax())
     if 2 * ndtr(-abs(residual[worst])) * len(residual) < _FALSE_ALARM:
         yield (
-            f"{rejected} unit {units[owner[worst]].name} jumps by {abs(residual[worst]):.1f} standard deviations "
+            f"{rejected} unit {units[owner[worst]].name} jumps by {abs(residual[worst]):.1f} sd "
             f"at {time_h[worst]:g} h. Check that reading."
         )
     pairs = (residual[1:] * residual[:-1])[owner[1:] == owner[:-1]]
