@@ -41,6 +41,7 @@ class Prepared:
     rate_hz: float
     level: int  # the one that holds the pumping frequency at the reference speed
     pump_rpm: float
+    tracked: bool
 
 
 def measure(capture: Capture, pump_rpm: float, settings: RippleSettings) -> Feature:
@@ -71,10 +72,7 @@ def measure_with(
         signal, detail = prepare(capture, pump_rpm, settings)
         if not settings.tracked or scaling != FEJER_KOROVKIN["fk22"]:
             detail = inner_detail(signal.samples, scaling, signal.level)
-        if settings.tracked:
-            # A part cycle would move the exact fit by an amount that depends on the capture's length.
-            detail = detail[: round(len(detail) // SAMPLES_PER_CYCLE * SAMPLES_PER_CYCLE)]
-        omega_rad_s, zeta = oscillator(detail, signal.rate_hz, fit)
+        omega_rad_s, zeta = oscillator(detail, signal, fit)
     except Refused as refusal:
         return Feature(False, str(refusal))
     return Feature(True, None, omega_rad_s, zeta, signal.pump_rpm)
@@ -87,16 +85,19 @@ def prepare(capture: Capture, pump_rpm: float, settings: RippleSettings) -> tupl
     detail = inner_detail(tracked.samples, FEJER_KOROVKIN["fk22"], TRACKED_LEVEL)
     check_steady(detail, SAMPLES_PER_CYCLE)
     if settings.tracked:
-        return Prepared(tracked.samples, tracked.rate_hz, TRACKED_LEVEL, tracked.pump_rpm), detail
+        return Prepared(tracked.samples, tracked.rate_hz, TRACKED_LEVEL, tracked.pump_rpm, True), detail
     level = max(1, math.floor(math.log2(PUBLISHED_RATE_HZ / settings.reference_hz)))
-    return Prepared(at_published_rate(capture), PUBLISHED_RATE_HZ, level, tracked.pump_rpm), detail
+    return Prepared(at_published_rate(capture), PUBLISHED_RATE_HZ, level, tracked.pump_rpm, False), detail
 
 
-def oscillator(detail: Floats, rate_hz: float, fit: Fit) -> tuple[float, float]:
-    """Omega in rad/s and zeta of a detail, or raise Refused."""
+def oscillator(detail: Floats, signal: Prepared, fit: Fit) -> tuple[float, float]:
+    """Omega in rad/s and zeta of a detail of `signal`, or raise Refused."""
+    if signal.tracked:
+        # A part cycle would move the exact fit by an amount that depends on the capture's length.
+        detail = detail[: round(len(detail) // SAMPLES_PER_CYCLE * SAMPLES_PER_CYCLE)]
     if len(detail) < MIN_SAMPLES:
         raise Refused("too short: too little is left once the ends that the wavelet spoils are dropped")
-    found = fit(detail).oscillator(rate_hz)
+    found = fit(detail).oscillator(signal.rate_hz)
     if found is None:
         raise Refused("no pumping tone: the fitted model does not oscillate")
     return found

@@ -59,7 +59,7 @@ def detail_gain(cycles_per_sample: Floats, scaling: Filter, level: int) -> Float
 
 def detail(samples: Floats, scaling: Filter, level: int) -> Floats:
     """The multiresolution detail of `level`, for a signal of any length taken as periodic."""
-    gain = detail_gain(np.fft.rfftfreq(len(samples)), scaling, level)
+    gain = detail_gain(np.fft.rfftfreq(len(samples)).astype(float), scaling, level)
     return np.fft.irfft(np.fft.rfft(samples) * gain, len(samples))
 
 

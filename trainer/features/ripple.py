@@ -46,7 +46,7 @@ def measure_levels(capture: Capture, pump_rpm: float, settings: RippleSettings) 
     while len(detail := inner_detail(signal.samples, scaling, level := len(levels) + 1)) >= MIN_SAMPLES:
         omega_rad_s = zeta = None
         with contextlib.suppress(Refused):
-            omega_rad_s, zeta = oscillator(detail, signal.rate_hz, _fit(settings))
+            omega_rad_s, zeta = oscillator(detail, signal, _fit(settings))
         high_hz = signal.rate_hz / 2**level
         levels.append(Level(level, high_hz / 2, high_hz, float(detail.std()), omega_rad_s, zeta))
     return levels

@@ -30,6 +30,8 @@ def test_all_levels_holds_the_feature(pumpwatch):
     assert [level["level"] for level in row["levels"]] == [1, 2, 3, 4, 5, 6, 7]
     assert (fifth["low_hz"], fifth["high_hz"], fifth["omega_rad_s"]) == (156.25, 312.5, row["omega_rad_s"])
     assert row["omega_rad_s"] > 1060
+    (row,) = pumpwatch("ripple", NEW, *PUMP, "--all-levels", "--json").json["captures"]
+    assert row["levels"][4]["omega_rad_s"] == row["omega_rad_s"] < 1032
 
 
 @pytest.mark.parametrize(
