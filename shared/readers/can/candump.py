@@ -56,7 +56,7 @@ def parser(head: Sequence[str], path: AnyPath) -> Callable[[str], Frame | None] 
             raise ValueError(line)
         if data is None or (can_id[2:6] not in _WANTED and len(data) >= whole):
             return None
-        return total_s if deltas else _seconds(stamp), int(can_id, 16), bytes.fromhex(data)
+        return total_s if deltas else _seconds(stamp), int(can_id, 16), bytes.fromhex("".join(data.split()))
 
     return parse
 

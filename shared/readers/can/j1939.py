@@ -42,8 +42,8 @@ class _Parameter:
 
 _SPEED = _Parameter(3, 5, 8, 0, fresh_s=2.0)  # SPN 190
 _PRESSURE = _Parameter(3, 4, 25, 0, fresh_s=PRESSURE_SILENT_S)  # SPN 100, in bar
-_OIL_TEMP = _Parameter(2, 4, 32, -273, fresh_s=3.0)  # SPN 175
-_COOLANT = _Parameter(0, 1, 1, -40, fresh_s=3.0)  # SPN 110
+_OIL_TEMP = _Parameter(2, 4, 32, -273, fresh_s=2.5)  # SPN 175
+_COOLANT = _Parameter(0, 1, 1, -40, fresh_s=2.5)  # SPN 110
 
 
 @dataclass(slots=True)

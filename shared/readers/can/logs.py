@@ -35,6 +35,8 @@ def open_can_log(path: AnyPath, faults: Faults) -> Iterator[Iterator[Frame] | No
             if start.startswith(b"\x1f\x8b"):
                 stream = unzipped = stack.enter_context(gzip.GzipFile(fileobj=file))
                 start = unzipped.peek(4)
+            if not start:
+                raise InputError("the file is empty", "Record or copy it again", path)
             if start.startswith(blf.MAGIC) and b"\0" in start[:8]:
                 yield blf.frames(stream, path, faults)
             elif start.startswith((b"MDF     ", b"UnFinMF ")):

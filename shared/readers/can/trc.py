@@ -36,7 +36,7 @@ def parser(head: Sequence[str], path: AnyPath) -> Callable[[str], Frame | None] 
             return None
         if kind not in _DATA_TYPES or "l" not in cells:
             raise ValueError(line)
-        content = bytes.fromhex(data)
+        content = bytes.fromhex("".join(data.split()))
         if len(content) < min(int(cells["l"]), 8):
             raise ValueError(line)
         return float(cells["O"]) / 1000, int(cells["I"], 16), content

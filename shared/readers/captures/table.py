@@ -12,6 +12,7 @@ from shared.files import AnyPath
 from shared.model.laws import Floats
 from shared.readers.captures.channels import Signal, check_length, choose_channel
 from shared.readers.tables import Clock, open_table
+from shared.readers.tables.cells import is_number
 from shared.readers.tables.clock import TIME_ALIASES
 
 # Rounded times stray from an even grid by less than this, and a lost sample by more.
@@ -23,6 +24,8 @@ def read(path: AnyPath, channel: str | None) -> Signal:
         time = table.find("time_s", *TIME_ALIASES)
         clock = Clock(table, time, default_unit="s") if time else None
         others = [column for column in table.columns if column != time]
+        # A column of remarks is no channel.
+        others = [other for other in others if any(map(is_number, table.sample(other)))] or others
         column = table.headed(channel) if channel else None
         if column is None or column == time:
             column = others[choose_channel([other.heading for other in others], channel, path)]
@@ -42,14 +45,13 @@ def _rate_hz(times_s: Floats, lines: Sequence[int], path: AnyPath) -> float:
     step_s = float(elapsed_s[-1]) / len(steps_s)
     counts = np.arange(len(times_s))
     if np.isnan(times_s).any():
-        at = int(np.isnan(times_s).argmax())
-    elif not (
+        line = lines[int(np.isnan(times_s).argmax())]
+        raise InputError("the row has no time", "Fill it in", path, f"line {line}")
+    if (
         steps_s.min() > 0
         and np.abs(steps_s - step_s).max() < _MOST_STRAY_SAMPLES * step_s
         and np.abs(elapsed_s - step_s * counts).max() < _MOST_STRAY_SAMPLES * step_s
     ):
-        at = int(np.abs(steps_s - step_s).argmax()) + 1
-    else:
         # A line through all the times is far less hurt by their rounding than the two ends are.
         return float(f"{1 / np.polyfit(counts, elapsed_s, 1)[0]:.9g}")
     raise InputError(
@@ -57,5 +59,5 @@ def _rate_hz(times_s: Floats, lines: Sequence[int], path: AnyPath) -> float:
         "Export every sample, with more decimals in the times; if only the times are at fault, "
         "remove their column and give --rate-hz",
         path,
-        f"line {lines[at]}",
+        f"line {lines[int(np.abs(steps_s - step_s).argmax()) + 1]}",
     )

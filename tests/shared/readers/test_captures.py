@@ -119,6 +119,7 @@ def test_npy_channels_in_rows_or_columns(path, array):
         (RIPPLE.read_bytes()[:30], None, "header"),
         (b"time_s,a,b\n0,1,2\n1,2,3\n", None, "2 channels: a, b"),
         (b"time_s,a\n0,1\n1,x\n", None, "line 3"),
+        (b"time_s,a\n0,1\n,2\n2,3\n", None, "line 3: the row has no time"),
         (b"time_s,a\n0,1\n0,2\n", None, "evenly"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -145,6 +146,11 @@ def test_a_table_gives_its_rate_despite_rounded_times(path):
     capture = read_capture(path, channel="outlet")
     assert capture.rate_hz == pytest.approx(51200, rel=1e-4)
     np.testing.assert_allclose(capture.samples, TONE, atol=1e-16)
+
+
+def test_remarks_are_no_channel(path):
+    path.write_text("time_s,p,Remarks\n0,1,start\n0.5,2,\n1,3,\n")
+    assert read_capture(path).samples.tolist() == [1, 2, 3]
 
 
 def test_bare_numbers_with_a_rate(path):

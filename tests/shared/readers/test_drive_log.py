@@ -1,5 +1,6 @@
 import gzip
 import tracemalloc
+from base64 import b64encode
 from datetime import UTC, datetime
 from itertools import islice
 
@@ -134,6 +135,7 @@ def lines(template, header="", base="02X"):
             id=can_id,
             data=" ".join(format(byte, base) for byte in data),
             packed=data.hex(),
+            base64=b64encode(data).decode(),
         )
         + "\n"
         for n, (time_s, can_id, data) in enumerate(FRAMES)
@@ -152,6 +154,12 @@ DIALECTS = {
     "asc mislabelled": lines("{s:.6f} 1 {id:X}x Rx d 8 {data}", "base hex timestamps relative\n"),
     "asc names": lines("{s:.6f} 1 EEC1 Rx d 8 {data} Length = 2 ID = {id}x", "base hex\n"),
     "asc FD": lines("{s:.6f} CANFD 1 Rx {id:X}x  0 0 8 8 {data} 0 0 0", "base hex\n"),
+    "csv rearranged": lines(
+        "{base64};{s};{id:#x};0.0;0;8", "Data;Timestamp;Arbitration ID;Remote;Error;DLC\n"
+    ),
+    "trc no-break spaces": lines("{n}) {ms} Rx {id:08X} 8 {data}", ";$FILEVERSION=1.1\n").replace(
+        " ", "\xa0"
+    ),
     "trc 1.0": lines("{n:6}) {ms:.0f} {id:08X} 8 {data}", ";####\n"),
     "trc 1.1": lines("{n:6}) {ms:.1f} Rx {id:08X} 8 {data}", ";$FILEVERSION=1.1\n"),
     "trc 1.2": lines("{n:6}) {ms:.3f} 1 Rx {id:08X} 8 {data}", ";$FILEVERSION=1.2\n"),
