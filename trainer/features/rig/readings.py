@@ -1,0 +1,89 @@
+"""A rig test's captures as a table of readings."""
+
+from __future__ import annotations
+
+import json
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+
+from shared.errors import InputError
+from shared.files import AnyPath
+from shared.readers.captures import read_capture
+from shared.readers.tables import write_table
+from shared.ripple.feature import Feature
+from shared.ripple.settings import RippleSettings
+from trainer.features.parallel import map_captures
+from trainer.features.rig.captures import Rig, RigCapture
+from trainer.features.ripple import measure, scaling_filter
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The accepted repeats of one unit at one time. The mean needs one, and its standard error two."""
+
+    unit: str
+    time_h: float
+    stresses: tuple[float, ...]
+    value: float | None
+    value_se: float | None
+    repeats: int
+
+
+def measure_rig(
+    rig: Rig,
+    pump_rpm: float,
+    settings: RippleSettings,
+    *,
+    channel: str | None = None,
+    rate_hz: float | None = None,
+    jobs: int | None = None,
+) -> list[Feature]:
+    """A feature for each capture. One that cannot be read counts as refused."""
+    scaling_filter(settings.wavelet)  # a misspelt wavelet is no fault of the captures
+    results = map_captures(partial(_measure, pump_rpm, settings, channel, rate_hz), rig.captures, jobs)
+    return [_unreadable(result) if isinstance(result, InputError) else result for result in results]
+
+
+def _measure(
+    pump_rpm: float, settings: RippleSettings, channel: str | None, rate_hz: float | None, entry: RigCapture
+) -> Feature:
+    capture = read_capture(entry.file, channel=channel, rate_hz=rate_hz)
+    return measure(capture, entry.capture_rpm or pump_rpm, settings)
+
+
+def _unreadable(error: InputError) -> Feature:
+    return Feature(False, f"unreadable: {InputError(error.cause, error.remedy, place=error.place)}")
+
+
+def average_repeats(rig: Rig, values: Sequence[float | None]) -> list[Reading]:
+    """`values` has a number for each capture, or None. A time with no number stays, for its stresses."""
+    groups: dict[tuple[str, float, tuple[float, ...]], list[float]] = {}
+    for capture, value in zip(rig.captures, values, strict=True):
+        group = groups.setdefault((capture.unit, capture.time_h, capture.stresses), [])
+        if value is not None:
+            group.append(value)
+    return [
+        Reading(
+            *key,
+            value=statistics.fmean(group) if group else None,
+            value_se=statistics.stdev(group) / math.sqrt(len(group)) if len(group) > 1 else None,
+            repeats=len(group),
+        )
+        for key, group in groups.items()
+    ]
+
+
+def write_readings(path: AnyPath, rig: Rig, readings: Sequence[Reading], settings: RippleSettings) -> None:
+    rows = [
+        (row.unit, *map(_cell, (row.time_h, *row.stresses, row.value, row.value_se)), row.repeats)
+        for row in readings
+    ]
+    comments = ({"simulated": "true"} if rig.simulated else {}) | {"ripple": json.dumps(asdict(settings))}
+    write_table(path, ("unit", "time_h", *rig.stresses, "value", "value_se", "repeats"), rows, comments)
+
+
+def _cell(number: float | None) -> float | None:
+    return None if number is None else float(f"{number:.10g}")
