@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
 import json
 import logging
 import math
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +36,8 @@ def run_program(
     `run(args) -> Output`. Only the one asked for is imported, which keeps start-up quick.
     """
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     logging.basicConfig(format="%(message)s", level=logging.WARNING, force=True)
     parser = argparse.ArgumentParser(prog=program, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"{program} {__version__}")
@@ -102,8 +105,42 @@ def positive_number(text: str) -> float:
     return value
 
 
+def number_between(low: float, high: float) -> Callable[[str], float]:
+    """Makes an argparse type. Both limits are allowed."""
+
+    def number(text: str) -> float:
+        if not low <= float(text) <= high:
+            raise argparse.ArgumentTypeError(f"'{text}' is not a number from {low:g} to {high:g}")
+        return float(text)
+
+    return number
+
+
 def positive_integer(text: str) -> int:
     """An argparse type."""
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above 0")
     return int(text)
+
+
+def add_column_option(parser: argparse.ArgumentParser) -> None:
+    """Accept `--column`; `mapped_columns` reads it."""
+    words = "which heading holds one of our columns; may be repeated"
+    parser.add_argument("--column", action="append", default=[], metavar="OURS=THEIRS", help=words)
+
+
+def mapped_columns(args: argparse.Namespace) -> dict[str, str]:
+    return named_values(args.column, "--column", "OURS=THEIRS")
+
+
+def named_values(words: Sequence[str], flag: str, form: str) -> dict[str, str]:
+    """The values of a repeated option such as `--at NAME=VALUE`, by name."""
+    pairs: dict[str, str] = {}
+    for word in words:
+        name, _, value = (part.strip() for part in word.partition("="))
+        if not name or not value:
+            raise InputError(f"{flag} '{word}' is not understood", f"Write {flag} {form}")
+        if name in pairs:
+            raise InputError(f"{flag} names {name} twice", "Give it once")
+        pairs[name] = value
+    return pairs

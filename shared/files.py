@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
-from shared.errors import file_error
+from shared.errors import InputError, file_error
 
 AnyPath = str | os.PathLike[str]
 
@@ -31,3 +32,14 @@ def write_atomically(path: AnyPath, content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise file_error(error, path) from error
+
+
+def check_output(path: AnyPath, inputs: Iterable[AnyPath | None] = (), suffix: str | None = None) -> None:
+    """Refuse, before any work is done, an output that would replace an input or belie its name."""
+    target = Path(path)
+    if suffix and target.suffix.lower() != suffix:
+        raise InputError(
+            f"this output is written as {suffix[1:].upper()}", f"End its name with {suffix}", path
+        )
+    if target.exists() and any(given and Path(given).exists() and target.samefile(given) for given in inputs):
+        raise InputError("the output would overwrite an input", "Name another file", path)

@@ -39,9 +39,7 @@ def steady_duty(model: WearModel, at: Mapping[str, float]) -> Duty:
         if stress.name not in values and stress.quantity == "speed":
             values[stress.name] = model.test_rpm or stress.reference
         if stress.name not in values:
-            remedy = (
-                f"Add --at {stress.name}=VALUE; the test ran from {stress.tested_min:g} to {stress.tested_max:g}"
-            )
+            remedy = f"Add --at {stress.name}=VALUE (tested: {stress.tested_min:g} to {stress.tested_max:g})"
             raise InputError(f"the model's wear depends on {stress.name}, which is not given", remedy)
         lowest = {"power": 0.0, "arrhenius": -ZERO_C_IN_KELVIN, "exponential": -math.inf}[stress.law]
         if not lowest < values[stress.name] < math.inf:
@@ -110,10 +108,10 @@ def _ln_weighted_sum(slopes: Floats, offsets: Floats, weights: Floats) -> Floats
     Each load goes through the law before anything is averaged: the peaks do the damage.
     """
     # Single precision halves the time of a long cycle; its error of 1e-6 is far below the fit's.
-    kind = np.float32 if offsets.shape[1] * len(slopes) > _BLOCK_VALUES else np.float64
+    kind: type = np.float32 if offsets.shape[1] * len(slopes) > _BLOCK_VALUES else np.float64
     with np.errstate(divide="ignore"):
-        loads = np.vstack([offsets, np.maximum(np.log(weights), -1e4)]).astype(kind)
-    rows = np.column_stack([slopes, np.ones(len(slopes))]).astype(kind)
+        loads: Floats = np.vstack([offsets, np.maximum(np.log(weights), -1e4)]).astype(kind)
+    rows: Floats = np.column_stack([slopes, np.ones(len(slopes))]).astype(kind)
     result = np.empty(len(rows))
     step = max(1, _BLOCK_VALUES // loads.shape[1])
     for start in range(0, len(rows), step):

@@ -26,11 +26,9 @@ def _scaled_tail_exactly(x: float) -> float:
 def _tail_polynomial() -> Floats:
     # numpy has no erfc and scipy is too heavy for the agent, so interpolate the standard library's.
     # (x + 4) exp(x^2 / 2) P(Z > x) is smooth in u = (x - 4) / (x + 4), over all x >= 0.
-    def smooth(us: Floats) -> Floats:
-        return np.array([(x + 4) * _scaled_tail_exactly(x) for x in 4 * (1 + us) / (1 - us)])
-
-    series = np.polynomial.chebyshev.chebinterpolate(smooth, 14)
-    return np.asarray(np.polynomial.chebyshev.cheb2poly(series)[::-1], dtype=float)
+    us = np.cos(np.pi * (np.arange(15) + 0.5) / 15)  # Chebyshev points
+    values = [(x + 4) * _scaled_tail_exactly(x) for x in 4 * (1 + us) / (1 - us)]
+    return np.asarray(np.linalg.solve(np.vander(us), values), dtype=float)
 
 
 _POLYNOMIAL = _tail_polynomial()
@@ -58,7 +56,11 @@ def normal_cdf(x: ArrayLike) -> Floats:
 
 
 def crossing_probability(
-    time: ArrayLike, distance: ArrayLike, drift: ArrayLike, variance: ArrayLike, distance_variance: ArrayLike = 0.0
+    time: ArrayLike,
+    distance: ArrayLike,
+    drift: ArrayLike,
+    variance: ArrayLike,
+    distance_variance: ArrayLike = 0.0,
 ) -> Floats:
     """The inverse Gaussian distribution function, with a normal doubt about the distance left."""
     t, d, m, v, p = (np.asarray(x, dtype=float) for x in (time, distance, drift, variance, distance_variance))

@@ -18,6 +18,7 @@ class Faults:
     spikes: int = 0
     error_codes: int = 0  # a sensor's error value, or a value outside what is physically possible
     gaps: int = 0
+    no_speed: int = 0  # samples with oil pressure but no engine speed
     clock_steps: int = 0
     repeats: int = 0  # the same frame or row twice, as a two-channel logger writes them
     unreadable: int = 0  # cut lines, short frames and bus error frames

@@ -1,0 +1,58 @@
+"""One pump's past, as the agent tells it and a chart draws it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+FlagName = Literal["ok", "plan_service", "service"]
+
+
+@dataclass(frozen=True)
+class WearPoint:
+    engine_hours: float
+    wear: float
+    low: float  # 5%
+    high: float  # 95%
+    wear_from_load: float  # by the model alone, with no captures
+
+
+@dataclass(frozen=True)
+class CaptureResult:
+    engine_hours: float
+    accepted: bool
+    reason: str | None = None
+    omega_rad_s: float | None = None
+    zeta: float | None = None
+
+
+@dataclass(frozen=True)
+class FlagChange:
+    engine_hours: float
+    flag: FlagName
+
+
+@dataclass
+class History:
+    points: list[WearPoint] = field(default_factory=list)
+    captures: list[CaptureResult] = field(default_factory=list)
+    flags: list[FlagChange] = field(default_factory=list)
+    baseline_rad_s: float | None = None
+    rising: bool = True  # whether wear raises omega
+
+    def note(self, events: Iterable[object]) -> None:
+        """Keep those of the tracker's events that belong in a history."""
+        for event in events:
+            if isinstance(event, WearPoint):
+                self.points.append(event)
+            elif isinstance(event, CaptureResult):
+                self.captures.append(event)
+            elif isinstance(event, FlagChange):
+                self.flags.append(event)
+
+    def wear_read(self, capture: CaptureResult) -> float | None:
+        """The wear that one capture shows by itself."""
+        if capture.omega_rad_s is None or self.baseline_rad_s is None:
+            return None
+        return (capture.omega_rad_s - self.baseline_rad_s) * (1 if self.rising else -1)

@@ -1,0 +1,97 @@
+"""The vehicle file. docs/vehicle-file.md describes every key."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated
+
+from shared.errors import InputError
+from shared.files import AnyPath
+from shared.settings_file import Between, read_settings
+from shared.vehicle.connections import Can, Mqtt
+from shared.vehicle.pressure_maps import PressureMap, PressureSensor
+
+Celsius = Annotated[float, Between(-60, 200)]
+Rpm = Annotated[float, Between(1, 20_000)]
+
+
+@dataclass(frozen=True)
+class Pump:
+    teeth: Annotated[int, Between(3, 100)]
+    drive_ratio: Annotated[float, Between(0.1, 10)]  # pump rpm for each engine rpm
+
+
+@dataclass(frozen=True)
+class Temperature:
+    """What stands in for a missing oil temperature, in this order."""
+
+    use_coolant: bool = True
+    coolant_offset_c: Annotated[float, Between(-50, 50)] = 0.0
+    assumed_c: Celsius | None = None
+
+
+@dataclass(frozen=True)
+class Log:
+    max_gap_s: Annotated[float, Between(0.1, 86_400)] = 5.0
+    max_engine_rpm: Rpm = 8000.0  # J1939's error values start just above
+    columns: Mapping[str, str] = field(default_factory=dict)  # our name: the table's heading
+
+
+@dataclass(frozen=True)
+class Captures:
+    """When a capture counts, and how to read its file."""
+
+    idle_rpm: tuple[Rpm, Rpm] = (550.0, 800.0)
+    oil_temp_c: tuple[Celsius, Celsius] = (80.0, 120.0)
+    steady_s: Annotated[float, Between(0, 3600)] = 30.0
+    steady_within_rpm: Rpm = 60.0
+    baseline_count: Annotated[int, Between(1, 20)] = 4
+    noise_rad_s: Annotated[float, Between(0.001, 100)] = 0.5  # the least scatter to expect
+    overdue_h: Annotated[float, Between(0.01, 1e6)] = 500.0
+    channel: str | None = None
+    rate_hz: Annotated[float, Between(1, 1e7)] | None = None
+
+    def __post_init__(self) -> None:
+        for key, (low, high) in (("idle_rpm", self.idle_rpm), ("oil_temp_c", self.oil_temp_c)):
+            if low >= high:
+                raise InputError("the range is empty", "Write it as [lowest, highest]", place=key)
+
+
+@dataclass(frozen=True)
+class Flag:
+    notice_h: Annotated[float, Between(0, 1e6)] = 500.0
+
+
+@dataclass(frozen=True)
+class VehicleConfig:
+    vehicle_id: str
+    model: Path
+    state_dir: Path
+    pump: Pump
+    pressure: PressureSensor
+    pressure_map: PressureMap | None = None
+    temperature: Temperature = field(default_factory=Temperature)
+    stresses: Mapping[str, float] = field(default_factory=dict)  # those that no sensor gives
+    log: Log = field(default_factory=Log)
+    captures: Captures = field(default_factory=Captures)
+    flag: Flag = field(default_factory=Flag)
+    can: Can = field(default_factory=Can)
+    mqtt: Mqtt | None = None
+
+    def __post_init__(self) -> None:
+        # The id becomes one level of an MQTT topic, where these characters have a meaning.
+        if len(self.vehicle_id) > 64 or re.search(r"[/+#]", self.vehicle_id):
+            remedy = "Use at most 64 characters, none of them /, + or #"
+            raise InputError(f"'{self.vehicle_id}' cannot name a vehicle", remedy, place="vehicle_id")
+
+    def with_columns(self, columns: Mapping[str, str]) -> VehicleConfig:
+        """These settings, with more of a drive table's headings mapped."""
+        return replace(self, log=replace(self.log, columns={**self.log.columns, **columns}))
+
+
+def load_vehicle(path: AnyPath) -> VehicleConfig:
+    """Read a vehicle file. A misspelt key or a value out of range raises InputError."""
+    return read_settings(path, VehicleConfig)

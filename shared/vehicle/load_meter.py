@@ -1,0 +1,189 @@
+"""Turns a vehicle's raw samples into the load on its pump, and counts what it could not use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from shared.files import AnyPath
+from shared.readers.drive_log import read_drive_log
+from shared.readers.samples import Faults, Sample
+from shared.vehicle.config import VehicleConfig
+from shared.vehicle.spikes import Sink, SlowSignal, SpikeFilter
+
+RUNNING_RPM = 50.0
+TEMPERATURE_HOLD_S = 15.0
+# J1939's "error" and "not available" bytes, as a decoder that does not know them writes them.
+_ERROR_PRESSURES_BAR = (10.16, 10.20)
+
+
+@dataclass
+class StandIns:
+    """Engine seconds for which a signal was missing."""
+
+    pressure_from_map_s: float = 0.0
+    no_pressure_s: float = 0.0  # adds no wear
+    no_oil_temp_s: float = 0.0
+
+
+class LoadMeter:
+    """Calls `sink` with each load. A sample stands for the time since the one before it.
+
+    The sink gets engine speed, outlet pressure and oil temperature; the last two may be NaN.
+    """
+
+    def __init__(self, config: VehicleConfig, sink: Sink, faults: Faults) -> None:
+        self.faults = faults
+        self.stand_ins = StandIns()
+        self.time_s = -math.inf
+        self._config = config
+        self._sink = sink
+        self._max_gap_s = config.log.max_gap_s
+        self._max_rpm = config.log.max_engine_rpm
+        self._max_bar = config.pressure.max_bar
+        self._at_gallery = config.pressure.measured_at == "gallery"
+        self._spikes = SpikeFilter(self._pass_on, faults)
+        self._oil = SlowSignal(faults, max(TEMPERATURE_HOLD_S, self._max_gap_s))
+        self._coolant = SlowSignal(faults, max(TEMPERATURE_HOLD_S, self._max_gap_s))
+        # The last readings, for tables whose columns are filled at different rates.
+        self._rpm = self._bar = math.nan
+        self._rpm_time_s = self._bar_time_s = -math.inf
+
+    def add(self, sample: Sample) -> None:
+        time_s, rpm, bar, temp_c, coolant_c = sample
+        seconds = time_s - self.time_s
+        if not 0.0 < seconds <= self._max_gap_s:
+            if not self._starts_a_run(time_s, seconds):
+                self._remember(sample, seconds)
+                return
+            seconds = 0.0
+        self.time_s = time_s
+
+        if 0.0 <= rpm <= self._max_rpm:
+            self._rpm, self._rpm_time_s = rpm, time_s
+        else:
+            rpm = self._rpm = self._instead_of(rpm, self._rpm, time_s - self._rpm_time_s)
+        fresh = bar == bar
+        if -1.0 <= bar <= self._max_bar and (bar < 10.15 or not self._is_error_value(bar)):
+            self._bar, self._bar_time_s = bar, time_s
+        else:
+            bar = self._bar = self._instead_of(bar, self._bar, time_s - self._bar_time_s)
+            fresh = fresh or bar != bar
+        temp_c = self._oil.read(time_s, temp_c)
+        if temp_c != temp_c:
+            temp_c = self._other_temperature(time_s, seconds if rpm >= RUNNING_RPM else 0.0, coolant_c)
+        if rpm == rpm:
+            self._spikes.add(time_s, seconds, rpm, bar, temp_c, fresh)
+        elif bar > 0.5:  # pressure with no speed: the engine may well be running unseen
+            self.faults.no_speed += 1
+
+    def finish(self) -> None:
+        """Call when the samples end."""
+        self._spikes.end_run()
+
+    def _starts_a_run(self, time_s: float, seconds: float) -> bool:
+        """Deal with a time that does not follow on from the last. False drops the sample."""
+        if not math.isfinite(time_s):
+            self.faults.unreadable += 1
+            return False
+        if seconds == 0.0:
+            self.faults.repeats += 1
+            return False
+        if seconds < 0.0:
+            self.faults.clock_steps += 1
+            if seconds >= -self._max_gap_s:
+                return False  # wait for the clock to catch up, or these seconds would count twice
+        elif seconds < math.inf:
+            self.faults.gaps += 1
+        self._spikes.end_run()
+        self._rpm = self._bar = math.nan
+        return True
+
+    def _remember(self, sample: Sample, seconds: float) -> None:
+        """Keep the speed and temperature of a row that shares its time with the one before."""
+        if seconds == 0.0:
+            if 0.0 <= sample[1] <= self._max_rpm:
+                self._rpm, self._rpm_time_s = sample[1], sample[0]
+            if sample[3] == sample[3]:
+                self._oil.read(sample[0], sample[3])
+
+    def _instead_of(self, reading: float, last: float, age_s: float) -> float:
+        if reading == reading:
+            self.faults.error_codes += 1
+            return math.nan
+        return last if age_s <= self._max_gap_s / 2 else math.nan
+
+    def _is_error_value(self, bar: float) -> bool:
+        """Real pressure can pass through these values, but does not jump to them."""
+        exact = any(abs(bar - code) < 1e-3 for code in _ERROR_PRESSURES_BAR)
+        return exact and self._bar_time_s > -math.inf and not self._bar > 0.8 * bar
+
+    def _other_temperature(self, time_s: float, running_s: float, coolant_c: float) -> float:
+        self.stand_ins.no_oil_temp_s += running_s
+        settings = self._config.temperature
+        coolant_c = self._coolant.read(time_s, coolant_c) if settings.use_coolant else math.nan
+        if coolant_c == coolant_c:
+            return coolant_c + settings.coolant_offset_c
+        return math.nan if settings.assumed_c is None else settings.assumed_c
+
+    def _pass_on(self, time_s: float, seconds: float, rpm: float, bar: float, temp_c: float) -> None:
+        if rpm < RUNNING_RPM:
+            seconds = 0.0
+        elif bar != bar:
+            if self._config.pressure_map:
+                bar = self._config.pressure_map.outlet(rpm, temp_c)
+                self.stand_ins.pressure_from_map_s += seconds
+            else:
+                self.stand_ins.no_pressure_s += seconds
+        elif self._at_gallery:
+            bar = self._config.pressure.outlet(bar)
+        elif bar < 0.0:
+            bar = 0.0
+        self._sink(time_s, seconds, rpm, bar, temp_c)
+
+
+def read_vehicle_log(path: AnyPath, config: VehicleConfig, faults: Faults) -> Iterator[Sample]:
+    """Stream a drive table or J1939 log, with the vehicle file's settings."""
+    return read_drive_log(
+        path,
+        faults,
+        columns=config.log.columns,
+        source_address=config.can.source_address,
+        need_pressure=config.pressure_map is None,
+    )
+
+
+def input_warnings(
+    faults: Faults, stand_ins: StandIns, engine_hours: float, config: VehicleConfig
+) -> list[str]:
+    """What a person should know about the signals behind a result."""
+    engine_s = engine_hours * 3600
+    warnings = []
+    if faults.gaps > 2 and faults.gaps * config.log.max_gap_s * 10 > engine_s:
+        warnings.append(
+            f"{faults.gaps} gaps of over {config.log.max_gap_s:g} s added no wear. "
+            "For a log that is this slow on purpose, raise max_gap_s under [log]."
+        )
+    elif not engine_s:
+        warnings.append("The engine has not been seen running, so nothing is known about wear.")
+    if faults.spikes > 10 and faults.spikes > 0.01 * engine_s:
+        warnings.append(f"{faults.spikes} spikes were left out. Check the sensors and their wiring.")
+    if faults.no_speed > 10 and faults.no_speed > 0.01 * engine_s:
+        warnings.append(f"{faults.no_speed} samples had oil pressure but no engine speed, and added no wear.")
+    for seconds, text in (
+        (stand_ins.no_pressure_s, "Oil pressure was missing for {}, which added no wear."),
+        (stand_ins.pressure_from_map_s, "The pressure map stood in for oil pressure for {}."),
+        (stand_ins.no_oil_temp_s, "Oil temperature was missing for {}."),
+    ):
+        if seconds > max(0.01 * engine_s, 5.0):
+            warnings.append(
+                text.format(f"{duration(seconds)} ({seconds / engine_s:.0%} of the engine's time)")
+            )
+    return warnings
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
