@@ -1,0 +1,22 @@
+"""The agent's public Python names. These keep working in later releases; all else may move."""
+
+from edge_agent.replay import replay
+from edge_agent.tracking.status import Status
+from edge_agent.tracking.tracker import Tracker
+from shared.errors import InputError
+from shared.history import CaptureResult, FlagChange
+from shared.model.model_file import load_model
+from shared.readers.samples import Capture
+from shared.vehicle.config import load_vehicle
+
+__all__ = [
+    "Capture",
+    "CaptureResult",
+    "FlagChange",
+    "InputError",
+    "Status",
+    "Tracker",
+    "load_model",
+    "load_vehicle",
+    "replay",
+]

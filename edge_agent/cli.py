@@ -1,0 +1,18 @@
+"""The `pumpwatch-agent` command."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+from shared.command_line import run_program
+
+COMMANDS = {
+    "replay": "Follow a new pump through a recorded drive",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # The agent's arrays are small; idle BLAS threads would only cost memory and processor time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return run_program("pumpwatch-agent", "edge_agent.commands", COMMANDS, "all", argv)

@@ -1,0 +1,39 @@
+"""pumpwatch-agent replay"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from dataclasses import asdict
+from pathlib import Path
+
+from edge_agent.replay import replay
+from edge_agent.tracking.status import describe
+from shared.command_line import Output, add_column_option, mapped_columns
+from shared.files import check_output, write_atomically
+from shared.vehicle.config import load_vehicle
+from shared.wear_chart import wear_chart
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("log", type=Path, metavar="LOG", help="a drive table or a J1939 log")
+    parser.add_argument("--config", type=Path, required=True, metavar="VEHICLE", help="the vehicle file")
+    parser.add_argument("--captures", type=Path, metavar="INDEX", help="a table of time_s and file")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE.svg", help="draw wear, its band, captures and flags"
+    )
+    add_column_option(parser)
+
+
+def run(args: argparse.Namespace) -> Output:
+    config = load_vehicle(args.config).with_columns(mapped_columns(args))
+    if args.plot:
+        check_output(args.plot, [args.log], suffix=".svg")
+    result = replay(args.log, config, args.captures)
+    status = result.status
+    for warning in status.warnings:
+        logging.warning(warning)
+    if args.plot:
+        chart = wear_chart(result.history, status.threshold, status.vehicle_id)
+        write_atomically(args.plot, chart)
+    return Output(describe(status), asdict(status))

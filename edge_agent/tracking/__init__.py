@@ -1,0 +1,1 @@
+"""The pure core: it is handed samples and captures, and owns no clock, port, thread or file."""

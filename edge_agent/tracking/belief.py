@@ -1,0 +1,221 @@
+"""What is known of one pump: a bank of Kalman filters over (wear, baseline), one for each wear rate.
+
+A rate is kappa, this pump's wear over the model's. docs/tracking.md explains the method.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from edge_agent.tracking.dose import Dose
+from shared.model.first_passage import Rows, crossing_probability, normal_cdf, solve_rising
+from shared.model.laws import Floats
+from shared.model.wear_model import WearModel
+
+LN_RATES = np.linspace(-6.0, 6.0, 601)
+RATES = np.exp(LN_RATES)
+SMALLEST_RATE_SD = 0.3  # a truck is not the rig, however well the rig was fitted
+# A little prior weight far out lets captures prove a pump ten times faster or slower than the fit.
+STRANGE_SHARE, STRANGE_SD = 0.04, 2.0
+# No law is exact: over a life, wear may stray by this share of the threshold whatever the fit says.
+LEAST_WANDER = 0.05
+RATE_CHANGES_PER_LIFE = 0.1  # lets the bank follow a pump that starts to wear out
+RATE_CHANGE_SD = 1.0
+
+
+class WearLaw:
+    """The model's estimate as plain numbers, and its doubt at a given load."""
+
+    def __init__(self, model: WearModel) -> None:
+        self.threshold = model.threshold
+        self.drift = math.exp(model.estimate.ln_drift[0])
+        self.variance = math.exp(2 * model.estimate.ln_diffusion[0])
+        self.time_exponent = float(model.estimate.time_exponent[0])
+        draws = model.draws
+        ln_life_exposure = math.log(self.threshold / self.drift) / self.time_exponent
+        self._ln_wear = draws.ln_drift + draws.time_exponent * ln_life_exposure
+        self._slopes = draws.drift_slopes * draws.time_exponent[:, None]
+        self._spread_variance = float(np.mean(draws.unit_spread**2))
+
+    def scaled(self, exposure: float) -> float:
+        """E^q, the time scale on which wear is linear."""
+        return float(exposure**self.time_exponent)
+
+    def exposure(self, scaled: float) -> float:
+        return math.exp(min(math.log(scaled) / self.time_exponent, 600.0)) if scaled > 0 else 0.0
+
+    def variances(self, exposure: float, variance_hours: float) -> Floats:
+        """Each filter's Brownian variance for a unit of E^q, under a load with these sums."""
+        fitted = self.variance * variance_hours / exposure if exposure > 0 else 0.0
+        return np.maximum(fitted, LEAST_WANDER**2 * self.threshold * self.drift * RATES)
+
+    def ln_prior(self, dose: Dose) -> Floats:
+        """Weights for the rates: the spread between units, and the fit's doubt at this pump's load."""
+        ln_wear = self._ln_wear
+        if dose.exposure > 0 and dose.stress_sums:
+            ln_wear = ln_wear + self._slopes @ np.array(dose.stress_sums) / dose.exposure
+        sd = max(math.sqrt(self._spread_variance + float(ln_wear.var())), SMALLEST_RATE_SD)
+        return np.log((1 - STRANGE_SHARE) * _bump(0.0, sd) + STRANGE_SHARE * _bump(0.0, max(STRANGE_SD, sd)))
+
+
+def _bump(centre: float, sd: float) -> Floats:
+    weights = np.exp(-0.5 * np.minimum(((LN_RATES - centre) / sd) ** 2, 600))
+    return weights / weights.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """The bank at one dose. Each array has a value for each of RATES."""
+
+    law: WearLaw
+    dose: Dose
+    evidence: Floats  # ln of the captures' likelihood; kept apart from the prior, which moves with the load
+    wear: Floats
+    baseline: Floats  # NaN until a capture sets it
+    wear_variance: Floats
+    baseline_variance: Floats
+    covariance: Floats
+
+    @classmethod
+    def new_pump(cls, law: WearLaw) -> Belief:
+        zeros = np.zeros_like(RATES)
+        return cls(law, Dose(), zeros, zeros, zeros + math.nan, zeros, zeros, zeros)
+
+    @cached_property
+    def weights(self) -> Floats:
+        ln_weights = self.law.ln_prior(self.dose) + self.evidence
+        weights = np.exp(np.maximum(ln_weights - ln_weights.max(), -600))
+        return weights / weights.sum()
+
+    @cached_property
+    def middle(self) -> int:
+        """The filter at the median rate. It gives the estimates; a mean would chase the prior's tail."""
+        return int(np.searchsorted(np.cumsum(self.weights), 0.5))
+
+    @property
+    def estimated_wear(self) -> float:
+        return float(self.wear[self.middle])
+
+    @property
+    def rate(self) -> float:
+        return float(RATES[self.middle])
+
+    def after(self, dose: Dose) -> Belief:
+        """The belief once the pump's whole dose has grown to `dose`."""
+        law = self.law
+        elapsed = max(law.scaled(dose.exposure) - law.scaled(self.dose.exposure), 0.0)
+        variances = law.variances(
+            dose.exposure - self.dose.exposure, dose.variance_hours - self.dose.variance_hours
+        )
+        return replace(
+            self,
+            dose=dose,
+            wear=self.wear + RATES * (law.drift * elapsed),
+            wear_variance=self.wear_variance + variances * elapsed,
+        )
+
+    def allowing_rate_change(self, dose: Dose) -> Belief:
+        """Give every rate a small chance of taking over from the median one, on the way to `dose`."""
+        law, middle = self.law, self.middle
+        worn = self.rate * law.drift * (law.scaled(dose.exposure) - law.scaled(self.dose.exposure))
+        chance = min(RATE_CHANGES_PER_LIFE * max(worn, 0.0) / law.threshold, 0.1)
+        arriving = chance * _bump(LN_RATES[middle], RATE_CHANGE_SD)
+        weights = (1 - chance) * self.weights + arriving
+        new = arriving / weights
+        wear_step, baseline_step = self.wear[middle] - self.wear, self.baseline[middle] - self.baseline
+
+        def merged(variance: Floats, steps: Floats) -> Floats:
+            return variance + new * (variance[middle] - variance + (1 - new) * steps)
+
+        return replace(
+            self,
+            evidence=np.log(weights) - law.ln_prior(self.dose),
+            wear=self.wear + new * wear_step,
+            baseline=self.baseline + new * baseline_step,
+            wear_variance=merged(self.wear_variance, wear_step**2),
+            baseline_variance=merged(self.baseline_variance, baseline_step**2),
+            covariance=merged(self.covariance, wear_step * baseline_step),
+        )
+
+    def with_baseline(self, value: float, noise: float) -> Belief:
+        """The first reading says nothing about wear; it only places the baseline."""
+        return replace(
+            self,
+            baseline=value - self.wear,
+            baseline_variance=self.wear_variance + noise**2,
+            covariance=-self.wear_variance,
+        )
+
+    def innovation(self, value: float, noise: float) -> tuple[Floats, Floats]:
+        """How far a reading is from what each filter expects, and the variance of that."""
+        variance = self.wear_variance + 2 * self.covariance + self.baseline_variance
+        return value - self.wear - self.baseline, np.maximum(variance, 0.0) + noise**2
+
+    def with_reading(self, value: float, noise: float) -> Belief:
+        error, variance = self.innovation(value, noise)
+        wear_gain = (self.wear_variance + self.covariance) / variance
+        baseline_gain = (self.baseline_variance + self.covariance) / variance
+        return replace(
+            self,
+            evidence=self.evidence - 0.5 * (error**2 / variance + np.log(variance)),
+            wear=self.wear + wear_gain * error,
+            baseline=self.baseline + baseline_gain * error,
+            wear_variance=np.maximum(self.wear_variance - wear_gain**2 * variance, 0.0),
+            baseline_variance=np.maximum(self.baseline_variance - baseline_gain**2 * variance, 0.0),
+            covariance=self.covariance - wear_gain * baseline_gain * variance,
+        )
+
+    def service_exposure(self) -> float:
+        """The exposure at which the estimated wear reaches the threshold."""
+        law = self.law
+        left = (law.threshold - self.estimated_wear) / (self.rate * law.drift)
+        return law.exposure(law.scaled(self.dose.exposure) + left)
+
+    def wear_interval(self) -> tuple[float, float]:
+        """5% and 95%."""
+        likely = self.weights > 1e-7
+        weights, wear = self.weights[likely], self.wear[likely]
+        sd = np.sqrt(self.wear_variance[likely]) + 1e-30
+        shares = np.array([0.05, 0.95])
+        order = np.argsort(wear)
+        guess = wear[order][np.searchsorted(np.cumsum(weights[order]), shares)]
+
+        def excess(level: Floats, rows: Rows) -> Floats:
+            return normal_cdf((level[:, None] - wear) / sd) @ weights - shares[rows]
+
+        low, high = solve_rising(excess, guess, np.full(2, 2 * float(weights @ sd))).tolist()
+        return low, high
+
+    def remaining_h(self, duty: Dose) -> tuple[float, float, float]:
+        """5%, 50% and 95% of the engine hours to the threshold, if the load goes on like `duty`."""
+        law, likely = self.law, self.weights > 1e-7
+        shares = np.array([0.05, 0.5, 0.95])
+        distance = np.maximum(law.threshold - self.wear[likely], 0.0)
+        variances = law.variances(duty.exposure, duty.variance_hours)[likely]
+
+        def excess(ln_time: Floats, rows: Rows) -> Floats:
+            time = np.exp(np.clip(ln_time, -200, 200))[:, None]
+            crossed = crossing_probability(
+                time, distance, law.drift * RATES[likely], variances, self.wear_variance[likely]
+            )
+            # A filter whose wear is past the threshold has crossed, whatever its doubt.
+            return np.where(distance > 0, crossed, 1.0) @ self.weights[likely] - shares[rows]
+
+        ahead = np.flatnonzero(excess(np.full(3, -200.0), np.arange(3)) < 0)
+        times = np.zeros(3)
+        guess = np.full(len(ahead), math.log(law.threshold / (law.drift * self.rate)))
+        times[ahead] = np.exp(
+            solve_rising(lambda x, rows: excess(x, ahead[rows]), guess, np.ones(len(ahead)))
+        )
+        now = law.scaled(self.dose.exposure)
+        low, median, high = (
+            max(law.exposure(now + time) - self.dose.exposure, 0.0) * duty.hours / duty.exposure
+            if time
+            else 0.0
+            for time in times.tolist()
+        )
+        return low, median, high

@@ -1,0 +1,95 @@
+"""What a model makes of a usage record."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from shared.model.duty import exposures, stress_offsets
+from shared.model.laws import SMALLEST_STRESS, ZERO_C_IN_KELVIN, Floats
+from shared.model.wear_model import WearModel
+from shared.vehicle.config import VehicleConfig
+from shared.vehicle.usage import signal_column, usage_duty
+
+
+@dataclass(frozen=True)
+class Dose:
+    """Sums over some running time. Doses of successive stretches add up."""
+
+    hours: float = 0.0  # with a known load
+    exposure: float = 0.0  # E: the hours at the reference load that would wear as much
+    variance_hours: float = 0.0  # the like for the Brownian variance
+    cold_exposure: float = 0.0  # the part of E with oil below the warm range
+    untested_exposure: float = 0.0  # the part of E with any stress outside the rig test
+    stress_sums: tuple[float, ...] = ()  # exposure times each stress's offset
+
+    def __add__(self, other: Dose) -> Dose:
+        both = self.stress_sums and other.stress_sums
+        return Dose(
+            self.hours + other.hours,
+            self.exposure + other.exposure,
+            self.variance_hours + other.variance_hours,
+            self.cold_exposure + other.cold_exposure,
+            self.untested_exposure + other.untested_exposure,
+            tuple(a + b for a, b in zip(self.stress_sums, other.stress_sums, strict=True))
+            if both
+            else self.stress_sums or other.stress_sums,
+        )
+
+
+def score(rows: Floats, model: WearModel, config: VehicleConfig) -> Dose:
+    """The dose of some usage rows."""
+    duty = usage_duty(rows, model, config.stresses)
+    offsets = stress_offsets(model, duty)
+    exposure = exposures(model, duty)
+    untested = np.zeros(len(rows), dtype=bool)
+    for stress in model.stresses:
+        values = duty.stresses[stress.name]
+        margin = 1e-6 * max(abs(stress.tested_min), abs(stress.tested_max))  # a cell's mean is rounded
+        untested |= (values < stress.tested_min - margin) | (values > stress.tested_max + margin)
+    return Dose(
+        float(duty.hours.sum()),
+        float(exposure.sum()),
+        float(duty.hours @ np.exp(2 * model.estimate.diffusion_slopes[0] @ offsets)),
+        float(exposure[rows[:, 3] < config.captures.oil_temp_c[0]].sum()),
+        float(exposure[untested].sum()),
+        tuple((offsets @ exposure).tolist()),
+    )
+
+
+def exposure_rate(model: WearModel, fixed: Mapping[str, float]) -> Callable[[float, float, float], float]:
+    """Exposure a second at (pump_rpm, outlet_bar, oil_temp_c).
+
+    The same law as `score`, in plain Python, because numpy needs ten times as long for one sample.
+    """
+    constant = -math.log(3600)
+    terms = []
+    for stress, slope in zip(model.stresses, model.estimate.drift_slopes[0].tolist(), strict=True):
+        column = signal_column(stress, fixed)
+        if column is None:
+            constant += slope * float(stress.offset(fixed[stress.name]))
+        else:
+            scale = _SCALAR_PHI[stress.law]
+            terms.append((column - 1, scale, slope, scale(stress.reference)))
+    test_rpm = model.test_rpm if model.scales_with_speed else None
+
+    def rate(*load: float) -> float:
+        ln_rate = constant
+        for index, scale, slope, reference in terms:
+            value = load[index]
+            if value == value:
+                ln_rate += slope * (scale(value) - reference)
+        factor = math.exp(ln_rate if ln_rate < 200.0 else 200.0)
+        return factor * load[0] / test_rpm if test_rpm else factor
+
+    return rate
+
+
+_SCALAR_PHI: dict[str, Callable[[float], float]] = {
+    "power": lambda value: math.log(value if value > SMALLEST_STRESS else SMALLEST_STRESS),
+    "arrhenius": lambda value: 1.0 / (value + ZERO_C_IN_KELVIN),
+    "exponential": lambda value: value,
+}

@@ -1,0 +1,83 @@
+"""One pump's wear and flag, as a function of its record and a model."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+from edge_agent.tracking.belief import Belief, WearLaw
+from edge_agent.tracking.dose import Dose, score
+from edge_agent.tracking.readings import Reading, ReadingJudge
+from shared.history import FlagName
+from shared.model.laws import Floats
+from shared.model.wear_model import WearModel
+from shared.vehicle.config import VehicleConfig
+
+DUTY_WINDOW_H = 1000.0  # the forecast follows a truck that changes jobs
+# A first cold start is no guide to a truck's duty. Wait for this long, or for this much wear.
+DUTY_KNOWN_H, DUTY_KNOWN_WEAR_SHARE = 1.0, 0.01
+PLAN_CLEARS_AT = 1.5  # times the notice period, so that the lamp does not flicker
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """One entry of the record: the usage up to an accepted capture, or up to a time limit."""
+
+    engine_hours: float  # at its end
+    usage: Floats  # as `Usage.rows` gives them
+    omega_rad_s: float | None
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The pump now: its closed stretches and the open one."""
+
+    belief: Belief
+    duty: Dose  # of recent running
+
+
+class PumpLife:
+    def __init__(self, model: WearModel, config: VehicleConfig) -> None:
+        self.law = WearLaw(model)
+        self.sign = 1.0 if model.direction == "rising" else -1.0
+        self.dose = Dose()
+        self.recent: deque[Dose] = deque()
+        noise = max(config.captures.noise_rad_s, float(model.estimate.reading_noise[0]))
+        self.judge = ReadingJudge(Belief.new_pump(self.law), noise, config.captures.baseline_count)
+        self._model = model
+        self._config = config
+
+    def add(self, stretch: Stretch) -> None:
+        dose = score(stretch.usage, self._model, self._config)
+        self.dose += dose
+        # The window is kept in a few blocks, however often captures come.
+        if self.recent and self.recent[-1].hours < DUTY_WINDOW_H / 10:
+            self.recent[-1] += dose
+        else:
+            self.recent.append(dose)
+        while sum(block.hours for block in self.recent) - self.recent[0].hours > DUTY_WINDOW_H:
+            self.recent.popleft()
+        if stretch.omega_rad_s is not None:
+            self.judge.add(Reading(self.sign * stretch.omega_rad_s, self.dose))
+
+    def outlook(self, open_usage: Floats) -> Outlook:
+        dose = score(open_usage, self._model, self._config)
+        return Outlook(self.judge.current.after(self.dose + dose), sum(self.recent, dose))
+
+    def flag(self, outlook: Outlook, previous: FlagName) -> tuple[FlagName, float]:
+        """The flag now, and the exposure at which it should be looked at again."""
+        belief, duty = outlook.belief, outlook.duty
+        exposure, service = belief.dose.exposure, belief.service_exposure()
+        # Also look each hundredth of a life: the duty and the plotted wear move meanwhile.
+        step = self.law.threshold / (100 * self.law.drift * belief.rate)
+        soon = self.law.exposure(self.law.scaled(exposure) + step)
+        if previous == "service" or exposure >= service * (1 - 1e-9):
+            return "service", soon if belief.estimated_wear < 2 * self.law.threshold else math.inf
+        worn = belief.estimated_wear >= DUTY_KNOWN_WEAR_SHARE * self.law.threshold * (1 - 1e-9)
+        if not duty.hours or (duty.hours < DUTY_KNOWN_H and not worn):
+            return "ok", min(soon, service)
+        notice = self._config.flag.notice_h * duty.exposure / duty.hours
+        if service - exposure <= notice * (PLAN_CLEARS_AT if previous == "plan_service" else 1.0):
+            return "plan_service", min(soon, service)
+        return "ok", min(soon, service - notice)
