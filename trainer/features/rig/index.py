@@ -44,6 +44,12 @@ def read_index(path: Path, columns: Mapping[str, str] = {}) -> Rig:
                 captures.append(
                     RigCapture(recording[0], name, float(history.time_h[at]), levels, recording[1])
                 )
+    loads = {(c.unit, c.time_h, c.stresses) for c in captures}
+    if len(loads) > len({load[:2] for load in loads}):
+        notes.append(
+            "Captures of one unit and time that differ in stress were not averaged. "
+            "The first of them gives the stress up to that time."
+        )
     simulated = table.comments.get("simulated", "false").lower() not in ("false", "no", "0")
     return Rig(path, tuple(names), tuple(captures), simulated, tuple(notes))
 
@@ -63,7 +69,12 @@ def _stresses(
                 "head it capture_rpm."
             )
     for column in spare:
-        if column not in dict(chosen) and any(cell.strip()[:1].isdigit() for cell in table.sample(column)):
+        if column in dict(chosen):
+            continue
+        cells = [cell.strip() for cell in table.sample(column)]
+        if not any(cells):
+            notes.append(f"Column '{column.heading}' is empty, and was not used.")
+        elif any(cell.removeprefix("-")[:1].isdigit() for cell in cells):
             notes.append(
                 f"Column '{column.heading}' was not used. If it is a stress, "
                 f"add --column '{normalise(column.heading)}={column.heading}'."
