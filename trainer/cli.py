@@ -8,6 +8,7 @@ from shared.command_line import run_program
 
 COMMANDS = {
     "ripple": "Measure the wear feature of pressure ripple captures",
+    "readings": "Turn a rig test's captures into a table of readings",
     "fit": "Fit a wear model to a table of readings",
     "life": "Estimate life at a steady load or over a drive log",
     "simulate": "Make rig tests, drives and captures with a known truth",

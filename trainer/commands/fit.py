@@ -5,13 +5,20 @@ from __future__ import annotations
 import argparse
 import logging
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from shared.command_line import Output, positive_integer, positive_number
+from shared.command_line import (
+    Output,
+    add_column_option,
+    mapped_columns,
+    named_values,
+    positive_integer,
+    positive_number,
+)
 from shared.errors import InputError, suggest
+from shared.files import check_output
 from shared.model.laws import LAWS, Floats, Law
 from shared.model.model_file import save_model
 from shared.model.wear_model import METHODS, Parameters, WearModel
@@ -55,13 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="wear grows as time^Q (default: 1)",
     )
     add("--direction", choices=("rising", "falling"), help="how wear moves the value (default: detected)")
-    add(
-        "--column",
-        action="append",
-        default=[],
-        metavar="OURS=THEIRS",
-        help="such as value=Omega; may be repeated",
-    )
+    add_column_option(parser)
     add(
         "--prior",
         action="append",
@@ -83,12 +84,12 @@ def _exponent(text: str) -> float | Literal["fit"]:
 
 
 def run(args: argparse.Namespace) -> Output:
-    if Path(args.output).exists() and Path(args.output).samefile(args.readings):
-        raise InputError("the model would overwrite the readings", "Give -o another file", args.output)
+    check_output(args.output, [args.readings])
     priors = {
-        name: _belief(name, text) for name, text in _pairs(args.prior, "--prior", "NAME=CENTRE,WIDTH").items()
+        name: _belief(name, text)
+        for name, text in named_values(args.prior, "--prior", "NAME=CENTRE,WIDTH").items()
     }
-    readings, laws = _read(args.readings, args.stress, _pairs(args.column, "--column", "OURS=THEIRS"))
+    readings, laws = _read(args.readings, args.stress, mapped_columns(args))
     for note in readings.notes:
         log.warning("note: %s", note)
     result = fit(
@@ -120,18 +121,6 @@ def run(args: argparse.Namespace) -> Output:
         "warnings": model.warnings,
     }
     return Output("\n".join([heading, "", *lines, "", f"Wrote {args.output}"]), common | data)
-
-
-def _pairs(words: list[str], flag: str, form: str) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for word in words:
-        name, _, value = (part.strip() for part in word.partition("="))
-        if not name or not value:
-            raise InputError(f"{flag} '{word}' is not understood", f"Write {flag} {form}")
-        if name in pairs:
-            raise InputError(f"{flag} names {name} twice", "Give it once")
-        pairs[name] = value
-    return pairs
 
 
 def _belief(name: str, text: str) -> Belief:

@@ -5,37 +5,22 @@ from __future__ import annotations
 import argparse
 from dataclasses import asdict
 
-from shared.command_line import Output, positive_integer, positive_number
+from shared.command_line import Output
 from shared.readers.captures import read_capture
 from shared.ripple.feature import Feature
-from shared.ripple.settings import RippleSettings
+from trainer.commands.options import add_ripple_options, ripple_settings
 from trainer.features.ripple import Level, measure, measure_levels
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("captures", nargs="+", metavar="CAPTURE", help="a recording of pressure ripple, in any unit")
-    add("--teeth", type=positive_integer, required=True, metavar="N", help="teeth on the driven gear")
-    add("--pump-rpm", type=positive_number, required=True, metavar="R", help="pump speed, to within 10%%")
-    add(
-        "--reference-rpm",
-        type=positive_number,
-        default=RippleSettings.reference_rpm,
-        metavar="R",
-        help="the pump speed that omega is referred to (default %(default)g)",
-    )
-    add("--channel", help="which channel to read, where a file has several")
-    add("--rate-hz", type=positive_number, metavar="HZ", help="the sample rate, where a file has none")
-    add("--wavelet", type=str.lower, default=RippleSettings.wavelet, help="such as db8 (default %(default)s)")
-    add("--untracked", action="store_true", help="the feature as published, which moves with pump speed")
-    add("--exact", action="store_true", help="fit by maximum likelihood with statsmodels (slow)")
+    add_ripple_options(parser)
     add("--all-levels", action="store_true", help="also report every wavelet level")
 
 
 def run(args: argparse.Namespace) -> Output:
-    settings = RippleSettings(
-        args.teeth, args.reference_rpm, args.wavelet, not args.untracked, "exact" if args.exact else "fast"
-    )
+    settings = ripple_settings(args)
     lines, rows = [], []
     width = max(map(len, args.captures))
     for file in args.captures:

@@ -1,0 +1,68 @@
+"""The main job, installed away from the checkout as a user would install it."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT, need
+
+
+def run(*words, cwd, check=True):
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    environment["PATH"] = f"{cwd / 'venv' / 'bin'}{os.pathsep}{environment['PATH']}"
+    ran = subprocess.run(
+        [str(word) for word in words], cwd=cwd, env=environment, capture_output=True, text=True
+    )
+    assert not check or ran.returncode == 0, ran.stdout + ran.stderr
+    return ran
+
+
+def install(requirement, folder):
+    run(
+        "pip",
+        "install",
+        "--quiet",
+        "--no-compile",
+        "--constraint",
+        ROOT / "constraints.txt",
+        requirement,
+        cwd=folder,
+    )
+
+
+@pytest.mark.install
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_it_runs_the_main_job(tmp_path, source):
+    need(shutil.which("git") and (ROOT / ".git").exists(), "git and a git checkout")
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    if source == "wheel":
+        run("git", "clone", "--quiet", ROOT, "clone", cwd=tmp_path)
+        run(sys.executable, "-m", "build", "--outdir", "dist", "clone", cwd=tmp_path)
+        shutil.rmtree(tmp_path / "clone")
+        url = next((tmp_path / "dist").glob("*.whl")).as_uri()
+    else:
+        url = f"git+{ROOT.as_uri()}"
+
+    # A plain install is the agent alone: it replays, and the trainer says what it lacks.
+    install(f"pumpwatch @ {url}", tmp_path)
+    assert run("python", "-c", "import scipy", cwd=tmp_path, check=False).returncode == 1
+    run(
+        sys.executable,
+        "-c",
+        "from trainer.cli import main; main(['simulate', 'truck', '-o', 't', '--hours', '9'])",
+        cwd=tmp_path,
+    )
+    replay = "pumpwatch-agent replay t/drive.csv --config t/vehicle.toml --captures t/captures.csv --json"
+    assert json.loads(run(*replay.split(), cwd=tmp_path).stdout)["baseline_rad_s"] == pytest.approx(
+        1030, abs=10
+    )
+    lacking = run("pumpwatch", "fit", "r.csv", "--threshold", 35, "-o", "m.json", cwd=tmp_path, check=False)
+    assert (lacking.returncode, "'trainer' extra" in lacking.stderr) == (2, True)
+
+    install(f"pumpwatch[trainer] @ {url}", tmp_path)
+    assert "SERVICE, raised at" in run("bash", ROOT / "scripts" / "demo.sh", "out", cwd=tmp_path).stdout
+    assert "service at" in (tmp_path / "out" / "wear.svg").read_text()

@@ -1,0 +1,30 @@
+"""The trainer's public Python names. These keep working in later releases; all else may move."""
+
+from shared.errors import InputError
+from shared.model.duty import steady_duty
+from shared.model.model_file import load_model, save_model
+from shared.readers.captures import read_capture
+from shared.readers.samples import Capture
+from shared.ripple.settings import RippleSettings
+from shared.vehicle.config import load_vehicle
+from trainer.features.ripple import measure
+from trainer.fitting.fit import fit
+from trainer.fitting.readings_file import read_readings
+from trainer.life.cycles import read_cycle
+from trainer.life.estimate import estimate_life
+
+__all__ = [
+    "Capture",
+    "InputError",
+    "RippleSettings",
+    "estimate_life",
+    "fit",
+    "load_model",
+    "load_vehicle",
+    "measure",
+    "read_capture",
+    "read_cycle",
+    "read_readings",
+    "save_model",
+    "steady_duty",
+]

@@ -1,0 +1,143 @@
+"""`pumpwatch simulate`: files to try everything on, each labelled simulated."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shared.command_line import Output, add_json_option, number_between, positive_integer, to_json
+from shared.errors import InputError
+from shared.files import check_output, write_atomically
+from shared.model.model_file import load_model, save_model
+from shared.readers.captures import write_wav
+from trainer.simulate.rig import SIMULATED, USUAL_STEPS, simulate_rig, write_readings, write_rig_captures
+from trainer.simulate.ripple import simulate_capture
+from trainer.simulate.truck import drive
+from trainer.simulate.truck_files import MOST_ROWS, write_truck, write_vehicle_file
+from trainer.simulate.truth import example_pump
+
+TRUTH_FILE = "truth.json"
+DEFAULT = " (default %(default)g)"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    kinds = parser.add_subparsers(dest="kind", required=True, metavar="KIND")
+
+    def kind(name: str, summary: str, output: str, make: Any) -> Any:
+        command = kinds.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.add_argument("-o", "--output", type=Path, required=True, metavar=output)
+        command.add_argument("--seed", type=_seed, default=0, help="the same seed gives the same files")
+        add_json_option(command)
+        command.set_defaults(make=make)
+        return command.add_argument
+
+    add = kind("rig", "A step-stress test: readings, and captures if asked for", "FOLDER", _rig)
+    add("--units", type=positive_integer, default=2, help="pumps on test" + DEFAULT)
+    add("--step", type=_step, action="append", metavar="BAR:HOURS", help="default 6.3:64, 8.4:16 and 10.5:6")
+    add("--readings-per-step", type=positive_integer, default=8, metavar="N", help="readings" + DEFAULT)
+    add("--unit-spread", type=number_between(0, 2), default=0.15, metavar="SD", help="of ln rate" + DEFAULT)
+    add("--reading-noise", type=number_between(0, 20), default=0.2, metavar="SD", help="in rad/s" + DEFAULT)
+    add("--captures", type=positive_integer, metavar="N", help="also write N captures for each reading")
+
+    add = kind("truck", "A drive log with captures and a vehicle file", "FOLDER", _truck)
+    add("--model", type=Path, help="the model that the pump follows (default: the example pump)")
+    add(
+        "--rate-factor", type=number_between(0.01, 1e4), default=1.0, metavar="K", help="wear K times as fast"
+    )
+    add("--hours", type=number_between(0.01, 1e6), metavar="H", help="default: until the pump has worn out")
+    add("--step-s", type=number_between(0.01, 600), default=30.0, metavar="S", help="between rows" + DEFAULT)
+    add(
+        "--capture-every-h",
+        type=number_between(0, 1e6),
+        default=25.0,
+        metavar="H",
+        help="0 for none" + DEFAULT,
+    )
+
+    add = kind("capture", "One ripple capture", "FILE.wav", _capture)
+    add("--wear", type=number_between(-10, 150), default=0.0, metavar="RAD_S", help="rise of omega" + DEFAULT)
+    add("--pump-rpm", type=number_between(50, 20_000), default=746.0, metavar="R", help="speed" + DEFAULT)
+    add("--teeth", type=positive_integer, default=13, metavar="N", help="teeth" + DEFAULT)
+    add("--rate-hz", type=number_between(100, 200_000), default=10_000.0, metavar="HZ", help="rate" + DEFAULT)
+    add("--duration-s", type=number_between(0.01, 60), default=1.0, metavar="S", help="length" + DEFAULT)
+
+
+def run(args: argparse.Namespace) -> Output:
+    text, truth = args.make(args, np.random.default_rng(args.seed))
+    return Output(text, {"simulated": True, "seed": args.seed, **truth})
+
+
+def _seed(text: str) -> int:
+    return 0 if text == "0" else positive_integer(text)
+
+
+def _step(text: str) -> tuple[float, float]:
+    bar, colon, hours = text.partition(":")
+    if not colon:
+        raise argparse.ArgumentTypeError(f"write '{text}' as BAR:HOURS")
+    return number_between(0.1, 100)(bar), number_between(0.001, 1e5)(hours)
+
+
+def _claim(folder: Path) -> None:
+    """Simulated files have ordinary names, so never write them among someone's real ones."""
+    truth = folder / TRUTH_FILE
+    ours = truth.is_file() and b'"simulated": true' in truth.read_bytes()
+    if folder.exists() and not ours and any(folder.iterdir()):
+        raise InputError(
+            "the folder holds files that the simulator did not write", "Name a new folder", folder
+        )
+    _record(folder, {})
+
+
+def _record(folder: Path, truth: dict[str, Any]) -> dict[str, Any]:
+    write_atomically(folder / TRUTH_FILE, to_json({"simulated": True, **truth}) + "\n")
+    return truth
+
+
+def _rig(args: argparse.Namespace, rng: np.random.Generator) -> tuple[str, dict[str, Any]]:
+    model, steps = example_pump(args.unit_spread, args.reading_noise), args.step or USUAL_STEPS
+    readings = simulate_rig(model, rng, args.units, steps, args.readings_per_step)
+    _claim(args.output)
+    files = [args.output / "readings.csv", args.output / "true-model.json"]
+    write_readings(readings, files[0])
+    save_model(model, files[1])
+    if args.captures:
+        files.append(write_rig_captures(readings, args.output, args.captures, rng))
+    levels = ", ".join(f"{hours:g} h at {bar:g} bar" for bar, hours in steps)
+    truth = {"units": args.units, "steps": steps, "threshold": model.threshold, "test_rpm": model.test_rpm}
+    text = f"Simulated {args.units} pumps at {model.test_rpm:g} rpm: {levels}."
+    text += f"\nWrote {', '.join(map(str, files))}"
+    return text, _record(args.output, truth)
+
+
+def _truck(args: argparse.Namespace, rng: np.random.Generator) -> tuple[str, dict[str, Any]]:
+    model = load_model(args.model) if args.model else example_pump()
+    if args.hours and args.hours * 3600 / args.step_s > MOST_ROWS:
+        raise InputError(f"a log has at most {MOST_ROWS:,} rows", "Give fewer --hours or a longer --step-s")
+    _claim(args.output)
+    model_file = args.model or args.output / "model.json"
+    if not args.model:
+        save_model(model, model_file)
+    trips = drive(
+        model, rng, rate_factor=args.rate_factor, step_s=args.step_s, capture_every_h=args.capture_every_h
+    )
+    truth = write_truck(args.output, trips, model, args.hours, rng)
+    write_vehicle_file(args.output, model_file, model.ripple.teeth if model.ripple else 13, args.step_s)
+    end = f"reaches the threshold at {truth.life_h:,.0f} h" if truth.life_h else f"ends at {truth.wear:.3g}"
+    text = (
+        f"Simulated {truth.engine_hours:,.1f} engine hours with {truth.captures} captures. The pump wears at "
+        f"{args.rate_factor:g} times the model's rate; its true wear {end}.\n"
+        f"Wrote drive.csv, captures.csv and vehicle.toml in {args.output}"
+    )
+    return text, _record(args.output, {"rate_factor": args.rate_factor, **asdict(truth)})
+
+
+def _capture(args: argparse.Namespace, rng: np.random.Generator) -> tuple[str, dict[str, Any]]:
+    check_output(args.output, suffix=".wav")
+    shape = {name: getattr(args, name) for name in ("pump_rpm", "teeth", "rate_hz", "duration_s")}
+    write_wav(args.output, simulate_capture(args.wear, rng=rng, **shape), SIMULATED)
+    return f"Wrote {args.output}: simulated, with a wear of {args.wear:g} rad/s", {"wear": args.wear, **shape}

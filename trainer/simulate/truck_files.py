@@ -1,0 +1,92 @@
+"""Writes a simulated truck's log, captures, vehicle file and truth."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from shared.errors import InputError
+from shared.files import write_atomically
+from shared.model.wear_model import WearModel
+from shared.readers.captures import write_wav
+from shared.readers.tables import write_table
+from shared.ripple.settings import RippleSettings
+from trainer.simulate.rig import SIMULATED
+from trainer.simulate.ripple import simulate_capture
+from trainer.simulate.truck import DRIVE_RATIO, Trip
+
+MOST_ROWS = 20_000_000
+PAST_LIFE = 1.08  # with no length given, drive on a little after the pump has worn out
+
+
+@dataclass(frozen=True)
+class TruckTruth:
+    engine_hours: float
+    wear: float
+    life_h: float | None  # when the true wear first reached the threshold
+    rows: int
+    captures: int
+
+
+def write_truck(
+    folder: Path, trips: Iterable[Trip], model: WearModel, hours: float | None, rng: np.random.Generator
+) -> TruckTruth:
+    """Write drive.csv, captures.csv and captures/, for `hours` or until the pump has worn out."""
+    ripple = model.ripple or RippleSettings(teeth=13)
+    sign = 1.0 if model.direction == "rising" else -1.0
+    own_baseline = rng.normal(0, 1.5)
+    end_h, life_h, rows = hours or math.inf, None, 0
+    index: list[tuple[float, str]] = []
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "drive.csv").open("w", newline="") as log:
+        log.write("# simulated: true\ntime_s,engine_rpm,oil_pressure_bar,oil_temp_c\n")
+        for trip in trips:
+            worn = np.flatnonzero((trip.wear >= model.threshold) & (trip.engine_hours <= end_h))
+            if life_h is None and worn.size:
+                life_h = float(trip.engine_hours[worn[0]])
+                end_h = hours or PAST_LIFE * life_h
+            count = max(int(np.searchsorted(trip.engine_hours, end_h, side="right")), 1)
+            table = np.column_stack(
+                [trip.time_s.round(3), trip.engine_rpm, trip.oil_pressure_bar, trip.oil_temp_c]
+            )
+            log.writelines(f"{a},{b},{c},{d}\n" for a, b, c, d in table[:count].tolist())
+            for moment in (moment for moment in trip.captures if moment.row < count):
+                capture = simulate_capture(
+                    own_baseline + sign * moment.wear + rng.normal(0, model.estimate.reading_noise[0]),
+                    pump_rpm=moment.pump_rpm,
+                    teeth=ripple.teeth,
+                    reference_rpm=ripple.reference_rpm,
+                    rng=rng,
+                )
+                index.append((round(float(trip.time_s[moment.row]), 3), f"captures/{len(index) + 1:05}.wav"))
+                write_wav(folder / index[-1][1], capture, SIMULATED)
+            rows += count
+            if count < len(trip.wear):
+                break
+            if rows > MOST_ROWS:
+                raise InputError(
+                    f"the log passed {MOST_ROWS:,} rows", "Give fewer --hours or a longer --step-s"
+                )
+    write_table(folder / "captures.csv", ("time_s", "file"), index, [("simulated", "true")])
+    return TruckTruth(
+        float(trip.engine_hours[count - 1]), float(trip.wear[count - 1]), life_h, rows, len(index)
+    )
+
+
+def write_vehicle_file(folder: Path, model_file: Path, teeth: int, step_s: float) -> None:
+    model = json.dumps(
+        Path(os.path.relpath(model_file.resolve(), folder.resolve())).as_posix(), ensure_ascii=False
+    )
+    slow_log = f"\n[log]\nmax_gap_s = {2.5 * step_s:g}  # this log has a row every {step_s:g} s\n"
+    write_atomically(
+        folder / "vehicle.toml",
+        f'# A simulated truck.\nvehicle_id = "simulated-truck"\nmodel = {model}\nstate_dir = "state"\n\n'
+        f"[pump]\nteeth = {teeth}\ndrive_ratio = {DRIVE_RATIO}\n\n"
+        f'[pressure]\nmeasured_at = "outlet"\n{slow_log if step_s > 2 else ""}',
+    )
