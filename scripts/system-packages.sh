@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# Installs the programs that some tests need, or says which tests will be skipped without them.
+set -u
+missing=()
+need() { # a program, its Debian packages, what it is for
+    compgen -G "$1" >/dev/null || PATH="$PATH:/usr/sbin" command -v "$1" >/dev/null && return
+    read -ra packages <<<"$2"
+    missing+=("${packages[@]}")
+    echo "Not installed: $2, for $3."
+}
+need git git "the test that installs from a git URL"
+[ ${#missing[@]} -eq 0 ] && exit 0
+
+as_root=()
+[ "$(id -u)" -eq 0 ] || as_root=(sudo --non-interactive)
+if command -v apt-get >/dev/null && "${as_root[@]}" true 2>/dev/null; then
+    echo "Installing them with apt-get."
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null && exit 0
+fi
+echo "Those tests will be skipped. To run them: sudo apt-get install ${missing[*]}"
+[ -z "${CI:-}" ]
