@@ -45,7 +45,7 @@ def test_installed_it_runs_the_main_job(tmp_path, source):
         shutil.rmtree(tmp_path / "clone")
         url = next((tmp_path / "dist").glob("*.whl")).as_uri()
     else:
-        url = f"git+{ROOT.as_uri()}"
+        url = "git+" + ROOT.as_uri().replace("file://", "file://localhost")  # older pips need a host
 
     # A plain install is the agent alone: it replays, and the trainer says what it lacks.
     install(f"pumpwatch @ {url}", tmp_path)

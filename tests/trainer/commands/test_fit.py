@@ -75,5 +75,5 @@ def test_bad_options(fit, tmp_path, words, message):
 def test_never_overwrites_the_readings(fit, tmp_path):
     file = shutil.copy(STAND_IN, tmp_path)
     (tmp_path / "m.json").symlink_to(file)
-    assert "overwrite the readings" in fit(file=file).err
+    assert "overwrite an input" in fit(file=file).err
     assert (tmp_path / STAND_IN.name).read_bytes() == STAND_IN.read_bytes()
