@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: setup demo test lint pins clean
+.PHONY: setup demo test lint peers pins clean
 
 setup: $(READY)
 
@@ -24,6 +24,11 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The libraries that the benchmarks compare with, kept out of .venv.
+peers:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --requirement benchmarks/peers.txt --editable '.[all]'
 
 # Records the versions now in .venv as the ones that set-up installs.
 pins:

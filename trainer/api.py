@@ -10,18 +10,24 @@ from shared.vehicle.config import load_vehicle
 from trainer.features.ripple import measure
 from trainer.fitting.fit import fit
 from trainer.fitting.readings_file import read_readings
-from trainer.life.cycles import read_cycle
+from trainer.life.cycles import mix_cycles, read_cycle
 from trainer.life.estimate import estimate_life
+from trainer.life.pressure_fit import fit_pressure_map
+from trainer.life.verdict import Target, judge
 
 __all__ = [
     "Capture",
     "InputError",
     "RippleSettings",
+    "Target",
     "estimate_life",
     "fit",
+    "fit_pressure_map",
+    "judge",
     "load_model",
     "load_vehicle",
     "measure",
+    "mix_cycles",
     "read_capture",
     "read_cycle",
     "read_readings",

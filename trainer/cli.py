@@ -11,6 +11,10 @@ COMMANDS = {
     "readings": "Turn a rig test's captures into a table of readings",
     "fit": "Fit a wear model to a table of readings",
     "life": "Estimate life at a steady load or over a drive log",
+    "verdict": "Judge readings against a life target, by all four methods",
+    "report": "Write the fit, the life and the verdict as one HTML page",
+    "pressure-map": "Fit oil pressure against speed and temperature, from drive logs",
+    "indicators": "Compare candidate wear indicators and wavelets on a rig test's captures",
     "simulate": "Make rig tests, drives and captures with a known truth",
 }
 

@@ -31,7 +31,7 @@ def steady_duty(model: WearModel, at: Mapping[str, float]) -> Duty:
     names = [stress.name for stress in model.stresses]
     values: dict[str, float] = {}
     for typed, value in at.items():
-        name, converted = _stress_named(model, typed, value)
+        name, converted = stress_named(model, typed, value)
         if name in values:
             raise InputError(f"{name} is given twice", "Give it once")
         values[name] = converted
@@ -52,7 +52,8 @@ def steady_duty(model: WearModel, at: Mapping[str, float]) -> Duty:
     return Duty(np.ones(1), stresses, None if rpm is None else np.array([rpm]))
 
 
-def _stress_named(model: WearModel, typed: str, value: float) -> tuple[str, float]:
+def stress_named(model: WearModel, typed: str, value: float) -> tuple[str, float]:
+    """The model's name for a stress as a user typed it, and the value in the model's unit."""
     names = [stress.name for stress in model.stresses]
     if typed in names:
         return typed, value

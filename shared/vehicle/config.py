@@ -25,6 +25,18 @@ class Pump:
 
 
 @dataclass(frozen=True)
+class Engine:
+    """The speeds that 0% and 100% of a normalised cycle stand for."""
+
+    idle_rpm: Rpm
+    full_rpm: Rpm
+
+    def __post_init__(self) -> None:
+        if self.full_rpm <= self.idle_rpm:
+            raise InputError("this is not above idle_rpm", "Give the speed at 100%", place="full_rpm")
+
+
+@dataclass(frozen=True)
 class Temperature:
     """What stands in for a missing oil temperature, in this order."""
 
@@ -73,6 +85,7 @@ class VehicleConfig:
     pump: Pump
     pressure: PressureSensor
     pressure_map: PressureMap | None = None
+    engine: Engine | None = None
     temperature: Temperature = field(default_factory=Temperature)
     stresses: Mapping[str, float] = field(default_factory=dict)  # those that no sensor gives
     log: Log = field(default_factory=Log)

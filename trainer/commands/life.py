@@ -1,74 +1,116 @@
-"""`pumpwatch life`: B10 and B50 at a steady load or over a drive log."""
+"""`pumpwatch life`: what one model says of life under a load."""
 
 from __future__ import annotations
 
 import argparse
 import logging
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-from shared.command_line import Output, add_column_option, mapped_columns, named_values
-from shared.errors import InputError
-from shared.model.duty import Duty, steady_duty
+from shared.command_line import Output, add_column_option, mapped_columns, positive_number
 from shared.model.model_file import load_model
-from shared.model.wear_model import WearModel
-from shared.vehicle.config import load_vehicle
-from shared.vehicle.load_meter import duration
-from trainer.life.cycles import read_cycle
-from trainer.life.estimate import estimate_life
+from trainer.commands.load_options import (
+    add_load_options,
+    add_target_options,
+    load_of,
+    share_of_pumps,
+    target_of,
+)
+from trainer.life.damage import damage_by_load, life_by_threshold
+from trainer.life.estimate import Estimate, Life, estimate_life
+from trainer.life.loads import Load
+from trainer.life.verdict import Target, Verdict, b_name, hours_text, judge
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", type=Path, metavar="MODEL")
-    add("--at", action="append", default=[], metavar="NAME=VALUE", help="a steady load: pressure_bar=3.27")
-    add("--cycle", type=Path, metavar="LOG", help="a drive table or J1939 log, repeated for life")
-    add("--config", type=Path, metavar="VEHICLE", help="the vehicle file that goes with the log")
+    add("--quantile", action="append", default=[], type=share_of_pumps, metavar="Q", help="0.01 adds B1")
+    add(
+        "--reliability-at-h",
+        action="append",
+        default=[],
+        type=positive_number,
+        metavar="H",
+        help="add the share of pumps still good then",
+    )
+    add("--explain", action="store_true", help="show the loads that do the damage, and other thresholds")
     add_column_option(parser)
+    add_load_options(parser)
+    add_target_options(parser)
 
 
 def run(args: argparse.Namespace) -> Output:
-    model = load_model(args.model)
-    duty, load = _duty(model, args)
-    life = estimate_life(model, duty)
-    b10, b50, outside = life.quantile_h(0.1), life.quantile_h(0.5), life.extrapolation()
-    for warning in model.warnings:
-        logging.warning("the fit warned: %s", warning)
+    model, load, target = load_model(args.model), load_of(args, mapped_columns(args)), target_of(args)
+    life = estimate_life(model, load.duty(model))
+    warnings = [*(f"The fit warned: {warning}" for warning in model.warnings), *load.warnings(model)]
+    for warning in warnings:
+        logging.warning(warning)
+    quantiles = {share: life.quantile_h(share) for share in sorted({0.1, 0.5, *args.quantile})}
+    reliabilities = {time_h: life.reliability(time_h) for time_h in args.reliability_at_h}
+    outside = life.extrapolation()
+
     simulated = " to simulated data" if model.provenance.get("simulated") else ""
     lines = [f"Life {load}, by the {model.method} fit{simulated}"]
+    lines += [f"  {b_name(share):<4} {_hours(hours)}" for share, hours in quantiles.items()]
     lines += [
-        f"  {name}  {hours.value:,.0f} h  (90%: {hours.low:,.0f} to {hours.high:,.0f})"
-        for name, hours in (("B10", b10), ("B50", b50))
+        f"  still good at {time_h:,g} h: {good.value:.1%}  (90%: {good.low:.1%} to {good.high:.1%})"
+        for time_h, good in reliabilities.items()
     ]
-    lines += [
-        f"  {stress.wear_share_below + stress.wear_share_above:.0%} of the wear is at {stress.stress} "
-        f"outside the test: typically {stress.typical:.3g}, "
-        f"against {stress.tested_min:g} to {stress.tested_max:g}"
-        for stress in outside
-    ]
-    data = {
-        "b10_h": b10.value,
-        "b10_interval_h": (b10.low, b10.high),
-        "b50_h": b50.value,
-        "b50_interval_h": (b50.low, b50.high),
+    lines += [f"  {stress}" for stress in outside]
+    data: dict[str, Any] = {
+        **_keys("b10", "_h", quantiles[0.1]),
+        **_keys("b50", "_h", quantiles[0.5]),
+        "quantiles": [
+            {"quantile": share, **_keys("life", "_h", hours)} for share, hours in quantiles.items()
+        ],
+        "reliability": [{"time_h": h, **_keys("reliability", "", good)} for h, good in reliabilities.items()],
         "extrapolation": [asdict(stress) for stress in outside],
+        "warnings": warnings,
     }
-    return Output("\n".join(lines), data)
+    if args.explain:
+        _explain(life, load, lines, data)
+    if not target:
+        return Output("\n".join(lines), data)
+    verdict = judge(life, target)
+    lines.append(
+        f"\n{verdict.result.replace('_', ' ').upper()}: {target}. {target.name} is at least "
+        f"{hours_text(verdict.life_h.low)} h; "
+        f"the chance that it meets the target is {verdict.probability_met:.0%}."
+    )
+    return Output("\n".join(lines), data | verdict_data(verdict, target), 0 if verdict.met else 1)
 
 
-def _duty(model: WearModel, args: argparse.Namespace) -> tuple[Duty, str]:
-    at = {}
-    for name, text in named_values(args.at, "--at", "NAME=VALUE").items():
-        try:
-            at[name] = float(text)
-        except ValueError:
-            raise InputError(f"--at {name}={text} is not a number", "Put the unit in the name") from None
-    if not args.cycle:
-        return steady_duty(model, at), "at " + ", ".join(args.at) if at else "at the test's load"
-    if not args.config:
-        raise InputError("a drive log needs its vehicle's drive ratio", "Add --config VEHICLE")
-    config = load_vehicle(args.config).with_columns(mapped_columns(args))
-    cycle = read_cycle(args.cycle, replace(config, stresses={**config.stresses, **at}))
-    for warning in cycle.warnings:
-        logging.warning(warning)
-    return cycle.duty(model), f"over {args.cycle.name} ({duration(cycle.engine_hours * 3600)} of running)"
+def verdict_data(verdict: Verdict, target: Target) -> dict[str, Any]:
+    return {
+        "verdict": verdict.result,
+        "target": asdict(target),
+        "life_h": verdict.life_h.value,
+        "life_bounds_h": (verdict.life_h.low, verdict.life_h.high),
+        "probability_met": verdict.probability_met,
+    }
+
+
+def _explain(life: Life, load: Load, lines: list[str], data: dict[str, Any]) -> None:
+    damage = damage_by_load(life, load.cycle) if load.cycle else {}
+    for name, bands in damage.items():
+        lines.append(f"\n  {name:<14}time   wear")
+        lines += [
+            f"  {f'{band.low:g} to {band.high:g}':<13}{band.time_share:5.0%}{band.wear_share:7.0%}  "
+            + "#" * round(30 * band.wear_share)
+            for band in bands
+        ]
+    by_threshold = life_by_threshold(life)
+    lines.append("\n  threshold  B10")
+    lines += [f"  {threshold:<10g} {_hours(hours)}" for threshold, hours in by_threshold.items()]
+    data["damage"] = {name: [asdict(band) for band in bands] for name, bands in damage.items()}
+    data["thresholds"] = [{"threshold": c, **_keys("b10", "_h", hours)} for c, hours in by_threshold.items()]
+
+
+def _keys(name: str, unit: str, estimate: Estimate) -> dict[str, Any]:
+    return {name + unit: estimate.value, f"{name}_interval{unit}": (estimate.low, estimate.high)}
+
+
+def _hours(hours: Estimate) -> str:
+    return f"{hours_text(hours.value)} h  (90%: {hours_text(hours.low)} to {hours_text(hours.high)})"

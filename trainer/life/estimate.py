@@ -77,6 +77,12 @@ class Extrapolation:
     wear_share_below: float
     wear_share_above: float
 
+    def __str__(self) -> str:
+        return (
+            f"{self.wear_share_below + self.wear_share_above:.0%} of the wear is at {self.stress} "
+            f"outside the test: typically {self.typical:.3g}, against {self.tested_min:g} to {self.tested_max:g}"
+        )
+
 
 class Life:
     """A model's answers for one duty. Intervals are two-sided and come from the fit's draws."""
@@ -95,6 +101,10 @@ class Life:
     def reliability(self, time_h: float, interval: float = 0.9) -> Estimate:
         """The share of the pumps still under the threshold after `time_h`."""
         return self._estimate(self._draws.reliability(time_h), self._best().reliability(time_h), interval)
+
+    def chance_of(self, share: float, hours: float) -> float:
+        """The probability that the `share` quantile of life is `hours` or more."""
+        return float(np.mean(self._draws.reliability(hours) >= 1 - share))
 
     def extrapolation(self) -> tuple[Extrapolation, ...]:
         wear = exposures(self.model, self.duty)

@@ -1,0 +1,163 @@
+"""The options that say how readings are fitted."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from collections.abc import Callable
+from typing import Literal
+
+from shared.command_line import (
+    add_column_option,
+    mapped_columns,
+    named_values,
+    positive_integer,
+    positive_number,
+)
+from shared.errors import InputError, suggest
+from shared.model.laws import LAWS, Law
+from shared.model.wear_model import METHODS, Method
+from shared.ripple.settings import RippleSettings
+from trainer.fitting.fit import Fit, fit
+from trainer.fitting.history import USUAL_LAWS, speed_column
+from trainer.fitting.joint.priors import Belief
+from trainer.fitting.readings import Readings
+from trainer.fitting.readings_file import read_readings
+
+log = logging.getLogger(__name__)
+
+
+def add_fit_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("readings", metavar="READINGS", help="a table of unit, time_h, the stresses and value")
+    add(
+        "--threshold",
+        type=positive_number,
+        required=True,
+        metavar="C",
+        help="the change that ends a unit's life",
+    )
+    add(
+        "--stress",
+        action="append",
+        metavar="COLUMN:LAW",
+        help=f"a stress and its law ({', '.join(LAWS)}), or 'none'; may be repeated "
+        "(default: each pressure, temperature and speed that varies)",
+    )
+    add("--method", choices=METHODS, default="joint", help="default: joint")
+    add("--test-rpm", type=positive_number, metavar="R", help="the rig's pump speed; drift scales with speed")
+    add(
+        "--time-exponent",
+        type=_exponent,
+        default=1.0,
+        metavar="Q|fit",
+        help="wear grows as time^Q (default: 1)",
+    )
+    add("--direction", choices=("rising", "falling"), help="how wear moves the value (default: detected)")
+    add_column_option(parser)
+    add(
+        "--prior",
+        action="append",
+        default=[],
+        metavar="NAME=CENTRE[,WIDTH]",
+        help="replace a prior, such as unit_spread=0.2,0.5; with no width, fix the value; may be repeated",
+    )
+    add(
+        "--teeth",
+        type=positive_integer,
+        metavar="N",
+        help="the pump's teeth, if the values are ripple features",
+    )
+    add("--reference-rpm", type=positive_number, metavar="R", help="the reference speed of those features")
+
+
+def _exponent(text: str) -> float | Literal["fit"]:
+    return "fit" if text == "fit" else positive_number(text)
+
+
+def fitter(args: argparse.Namespace) -> tuple[Readings, Callable[[Method], Fit]]:
+    """The readings, and a function that fits them by a given method."""
+    priors = {
+        name: _belief(name, text)
+        for name, text in named_values(args.prior, "--prior", "NAME=CENTRE,WIDTH").items()
+    }
+    readings, laws = _read(args.readings, args.stress, mapped_columns(args))
+    for note in readings.notes:
+        log.warning("note: %s", note)
+
+    def fit_by(method: Method) -> Fit:
+        asked = method == args.method
+        result = fit(
+            readings,
+            args.threshold,
+            laws=laws,
+            method=method,
+            test_rpm=args.test_rpm,
+            time_exponent=args.time_exponent,
+            direction=args.direction,
+            priors=priors if asked or method == "joint" else None,  # only it has priors
+            ripple=_ripple(readings, args.teeth, args.reference_rpm),
+        )
+        for note in result.notes if asked else ():
+            log.warning("note: %s", note)
+        return result
+
+    return readings, fit_by
+
+
+def _belief(name: str, text: str) -> Belief:
+    centre, comma, width = text.partition(",")
+    try:
+        return (float(centre), float(width)) if comma else float(centre)
+    except ValueError:
+        remedy = f"Write {name}=CENTRE,WIDTH or {name}=VALUE"
+        raise InputError(f"the prior '{text}' is not one or two numbers", remedy) from None
+
+
+def _read(
+    path: str, words: list[str] | None, columns: dict[str, str]
+) -> tuple[Readings, dict[str, Law] | None]:
+    """The readings, and the laws under the columns' canonical names."""
+    if words is None:
+        return read_readings(path, columns=columns), None
+    if "none" in words and len(words) > 1:
+        raise InputError("--stress none comes with other stresses", "Give one or the other")
+    asked = [word.rsplit(":", 1) for word in words if word != "none"]
+    names = [parts[0] for parts in asked]
+    readings = read_readings(path, stresses=names, columns=columns)
+    if len(readings.quantities) < len(names):
+        raise InputError("--stress names a column twice", "Give each column one law")
+    laws: dict[str, Law] = {}
+    for (name, quantity), (typed, *stated) in zip(readings.quantities.items(), asked, strict=True):
+        if not stated and quantity not in USUAL_LAWS:
+            raise InputError(
+                f"{typed} has no usual law", f"Write --stress {typed}:LAW, with one of {', '.join(LAWS)}"
+            )
+        law = next((law for law in LAWS if [law] == stated), None) if stated else USUAL_LAWS[quantity]
+        if law is None:
+            raise InputError(f"'{stated[0]}' is not a stress law", suggest(stated[0], LAWS))
+        laws[name] = law
+    if not speed_column(readings):
+        # The pump's speed scales its wear, and says when it stood, even where it is not a fitted stress.
+        try:
+            speed = speed_column(read_readings(path, columns=columns))
+        except InputError as error:
+            log.warning("note: only the named stresses are read, and no speed, because of %s", error)
+        else:
+            if speed:
+                readings = read_readings(path, stresses=[*names, speed], columns=columns)
+    return readings, laws
+
+
+def _ripple(readings: Readings, teeth: int | None, reference_rpm: float | None) -> RippleSettings | None:
+    known = readings.ripple
+    if known is None:
+        if teeth is None and reference_rpm is not None:
+            raise InputError("--reference-rpm needs the number of teeth", "Add --teeth")
+        return RippleSettings(teeth, reference_rpm or RippleSettings.reference_rpm) if teeth else None
+    if teeth not in (None, known.teeth) or reference_rpm not in (None, known.reference_rpm):
+        cause = (
+            f"the values were measured with {known.teeth} teeth at a reference of {known.reference_rpm:g} rpm"
+        )
+        raise InputError(cause, "Leave out --teeth and --reference-rpm, or measure again", readings.file)
+    return known

@@ -1,0 +1,55 @@
+"""`pumpwatch verdict`: does the design meet its target? All four methods, and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from typing import Any
+
+from shared.command_line import Output
+from trainer.commands.fit_options import add_fit_options, fitter
+from trainer.commands.life import verdict_data
+from trainer.commands.load_options import add_load_options, add_target_options, load_of, target_of
+from trainer.life.verdict import MethodResult, Target, compare_methods, hours_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_fit_options(parser)
+    add_load_options(parser)
+    add_target_options(parser, required=True)
+
+
+def run(args: argparse.Namespace) -> Output:
+    load, target = load_of(args), target_of(args)
+    assert target
+    readings, fit_by = fitter(args)
+    results = compare_methods(fit_by, load, target, args.method)
+    main = results[0]
+    assert main.fit and main.verdict
+    for warning in load.warnings(main.fit.model):
+        logging.warning(warning)
+    lines = [
+        f"{main.verdict.result.replace('_', ' ').upper()}: {target}, {load}, by the {main.method} fit"
+        + " to simulated data" * readings.simulated,
+        "",
+        f"method  {target.name + ', h':>10}  {'at least':>10}  {'at most':>10}  chance met  verdict",
+        *map(_row, results),
+    ]
+    return Output("\n".join(lines), comparison_data(results, target), 0 if main.verdict.met else 1)
+
+
+def _row(result: MethodResult) -> str:
+    if not result.verdict:
+        return f"{result.method:<8}does not apply: {result.problem}"
+    life_h = result.verdict.life_h
+    hours = "  ".join(f"{hours_text(hours):>10}" for hours in (life_h.value, life_h.low, life_h.high))
+    word = result.verdict.result.replace("_", " ")
+    return f"{result.method:<8}{hours}  {result.verdict.probability_met:>10.0%}  {word}"
+
+
+def comparison_data(results: tuple[MethodResult, ...], target: Target) -> dict[str, Any]:
+    methods = {
+        result.method: verdict_data(result.verdict, target) if result.verdict else {"problem": result.problem}
+        for result in results
+    }
+    return {"method": results[0].method, **methods[results[0].method], "methods": methods}

@@ -1,0 +1,90 @@
+"""Whether a design meets its life target, by each of the four methods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from shared.errors import InputError
+from shared.model.wear_model import METHODS, Method
+from trainer.fitting.fit import Fit
+from trainer.life.estimate import Estimate, Life, estimate_life
+from trainer.life.loads import Load
+
+
+@dataclass(frozen=True)
+class Target:
+    """At most `share` of the pumps are worn out by `hours`, shown with this one-sided confidence."""
+
+    hours: float
+    share: float = 0.1
+    confidence: float = 0.95
+
+    def __post_init__(self) -> None:
+        if not (self.hours > 0 and 0 < self.share < 1 and 0.5 <= self.confidence < 1):
+            raise InputError(
+                "this is not a life target",
+                "Give hours above 0, a share between 0 and 1, and a confidence of 0.5 or more but under 1",
+            )
+
+    @property
+    def name(self) -> str:
+        return b_name(self.share)
+
+    def __str__(self) -> str:
+        return f"{self.name} of {hours_text(self.hours)} h at {100 * self.confidence:g}% confidence"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    # "met", "missed" with the same confidence, or "not_shown": the test was too small to tell.
+    result: str
+    life_h: Estimate  # low and high are the one-sided bounds at the target's confidence
+    probability_met: float
+
+    @property
+    def met(self) -> bool:
+        return self.result == "met"
+
+
+def judge(life: Life, target: Target) -> Verdict:
+    life_h = life.quantile_h(target.share, max(2 * target.confidence - 1, 1e-9))
+    result = "met" if life_h.low >= target.hours else "missed" if life_h.high < target.hours else "not_shown"
+    return Verdict(result, life_h, life.chance_of(target.share, target.hours))
+
+
+@dataclass(frozen=True, eq=False)
+class MethodResult:
+    """One method's answer. Where it does not apply to these readings, only `problem` is set."""
+
+    method: Method
+    fit: Fit | None = None
+    life: Life | None = None
+    verdict: Verdict | None = None
+    problem: str | None = None
+
+
+def compare_methods(
+    fit_by: Callable[[Method], Fit], load: Load, target: Target | None, main: Method = "joint"
+) -> tuple[MethodResult, ...]:
+    """Every method's life under `load`, with `main` first. Only a failure of `main` is an error."""
+    results = []
+    for method in sorted(METHODS, key=lambda method: method != main):
+        try:
+            fit = fit_by(method)
+            life = estimate_life(fit.model, load.duty(fit.model))
+        except InputError as error:
+            if method == main:
+                raise
+            results.append(MethodResult(method, problem=error.cause))
+        else:
+            results.append(MethodResult(method, fit, life, judge(life, target) if target else None))
+    return tuple(results)
+
+
+def b_name(share: float) -> str:
+    return f"B{100 * share:g}"
+
+
+def hours_text(hours: float) -> str:
+    return f"{hours:,.0f}" if 100 <= hours < 1e9 else f"{hours:.3g}"
