@@ -51,6 +51,7 @@ class _Test:
     stresses: tuple[Stress, ...]
     test_rpm: float | None
     direction: Direction
+    held: Mapping[str, float]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -112,6 +113,7 @@ def fit(
             "simulated": readings.simulated,
             "units": len(test.histories),
             "readings": sum(int(np.isfinite(h.value).sum()) - h.exact_baseline for h in test.histories),
+            "held": dict(test.held),
             "priors": {name: str(prior) for name, prior in used.items()},
             "pumpwatch_version": __version__,
         },
@@ -189,7 +191,33 @@ def _prepare(
     direction = direction or trend
     if direction == "falling":
         histories = tuple(replace(history, value=-history.value) for history in histories)
-    return _Test(histories, tuple(stresses), test_rpm, direction, tuple(notes), tuple(warnings))
+    unfitted = _unfitted(readings, {history.name for history in histories}, stresses)
+    held = {column.name: column.reference for column in unfitted if _steady(column)}
+    warnings += [
+        f"{column.name} varied from {column.tested_min:g} to {column.tested_max:g} but is not fitted, so any "
+        f"wear that it caused is put down to something else. Add --stress {column.name}:{column.law}."
+        for column in unfitted
+        # Speed is not ignored: it scales the drift, or a fitted speed stands for it.
+        if column.name not in held and column.quantity in ("pressure", "temperature")
+    ]
+    return _Test(histories, tuple(stresses), test_rpm, direction, held, tuple(notes), tuple(warnings))
+
+
+def _unfitted(readings: Readings, units: set[str], fitted: Sequence[Stress]) -> list[Stress]:
+    """The stress columns that the model leaves out, over the rows when the pump was running."""
+    speed = speed_column(readings)
+    used = [unit for unit in readings.units if unit.name in units]
+    running = np.concatenate([np.diff(unit.time_h, prepend=0.0) > 0 for unit in used])
+    columns = {name: np.concatenate([unit.stresses[name] for unit in used]) for name in readings.quantities}
+    for name in [stress.name for stress in fitted if stress.law == "power"] + ([speed] if speed else []):
+        running &= columns[name] > 0
+    left_out = []
+    for name, quantity in readings.quantities.items():
+        values = np.sort(columns[name][running & np.isfinite(columns[name])]).tolist()
+        if values and all(stress.name != name for stress in fitted):
+            law = USUAL_LAWS.get(quantity, "exponential")
+            left_out.append(Stress(name, quantity, law, values[len(values) // 2], values[0], values[-1]))
+    return left_out
 
 
 def _units(histories: Sequence[History]) -> str:

@@ -73,6 +73,45 @@ def test_lasers_whose_temperature_never_varies():
     result = fit(readings, 10)
     assert result.model.stresses == ()
     assert "temp_c stays at about 80" in result.notes[0]
+    assert result.model.provenance["held"] == {"temp_c": 80}
+
+
+def test_held_conditions_are_those_of_the_running_pump():
+    rpm = np.where(np.arange(len(PRESSURE)) == 3, 0, 1700)
+    readings = rig(4, units=3, pump_rpm=rpm, temp_c=np.where(rpm, 90, 20))
+    for laws in (None, {"pressure_bar": "power"}):
+        model = fit(readings, 35, laws=laws).model
+        assert model.provenance["held"] == {"pump_rpm": 1700, "temp_c": 90}
+        assert "not fitted" not in " ".join(model.warnings)
+
+
+def test_says_when_a_stress_that_varied_is_left_out():
+    model = fit(rig(4, temp_c=10 * PRESSURE), 35, laws={"pressure_bar": "power"}).model
+    assert "temp_c varied from 63 to 106 but is not fitted" in model.warnings[0]
+    assert model.provenance["held"] == {}
+
+
+def test_advises_a_time_exponent_only_when_it_is_fixed():
+    assert "Try --time-exponent fit" in said(read_readings(outside("degradation/stress_relaxation.csv")))
+    resistors = read_readings(outside("degradation/carbon_film_resistor.csv"))
+    assert "No time exponent accounts for it" in said(resistors, time_exponent="fit")
+
+
+def test_three_varying_stresses_with_a_falling_indicator_and_gaps():
+    rng = np.random.default_rng(8)
+    units = []
+    for name in range(6):
+        bar, temp_c, dust = rng.uniform([6, 70, 20], [10, 110, 80], (25, 3)).T
+        hours = rng.uniform(0.5, 1.5, 25) * (np.arange(25) % 7 > 0)
+        aged = hours * (bar / 8) ** 5 * np.exp(6000 / 363 - 6000 / (temp_c + 273.15) + 0.02 * (dust - 50))
+        wear = rng.normal(rng.lognormal(0, 0.15) * 0.6 * aged, 0.2 * np.sqrt(aged)).cumsum()
+        value = np.where(np.arange(25) % 5 == 3, np.nan, rng.normal(100 - wear, 0.2))
+        units.append(unit(name, hours.cumsum(), value, pressure_bar=bar, temp_c=temp_c, dust=dust))
+    laws = {"pressure_bar": "power", "temp_c": "arrhenius", "dust": "exponential"}
+    model = fit(table(units), 35, laws=laws).model
+    assert model.direction == "falling"
+    assert not model.warnings
+    assert model.estimate.drift_slopes[0] == pytest.approx([5, -6000, 0.02], rel=0.2)
 
 
 def test_says_what_rests_on_the_prior():

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from shared.model.laws import Floats, Stress
+from shared.model.laws import Floats
 from shared.model.wear_model import Parameters
 from trainer.fitting.joint.likelihood import Likelihood
 from trainer.fitting.joint.posterior import Posterior
@@ -83,9 +83,7 @@ def prior_warnings(posterior: Posterior, points: Floats) -> Iterator[str]:
         yield "The readings show no clear wear, so the drift rests on its prior. Test longer or harder."
 
 
-def residual_warnings(
-    likelihood: Likelihood, units: Sequence[UnitFit], stresses: Sequence[Stress]
-) -> Iterator[str]:
+def residual_warnings(posterior: Posterior, units: Sequence[UnitFit]) -> Iterator[str]:
     """Under the model the residuals are independent and standard normal. Test that four ways."""
     rejected = "The residuals reject the model:"
     residual = np.concatenate([unit.residual for unit in units])
@@ -105,13 +103,16 @@ def residual_warnings(
     if pairs.any() and 2 * ndtr(-abs(pairs.sum()) / math.sqrt(pairs @ pairs)) < _FALSE_ALARM:
         yield f"{rejected} neighbouring ones are correlated, so the intervals may be too narrow."
     if _rates_differ(residual, signal, time_h):
-        yield f"{rejected} the wear rate changes over the test. Try --time-exponent fit, or another law."
-    for stress in stresses:
+        remedy = "Try --time-exponent fit, or another law."
+        if "time_exponent" in posterior.free:
+            remedy = "No time exponent accounts for it, so distrust lives far beyond the test."
+        yield f"{rejected} the wear rate changes over the test. {remedy}"
+    for stress in posterior.stresses:
         level = np.concatenate(
             [
                 np.bincount(h.piece_row, h.pieces.hours * h.pieces.stresses[stress.name], len(h.time_h))
                 / np.maximum(np.bincount(h.piece_row, h.pieces.hours, len(h.time_h)), 1e-300)
-                for h in likelihood.histories
+                for h in posterior.likelihood.histories
             ]
         )[read]
         if _rates_differ(residual, signal, level.astype(np.float32).astype(float)):

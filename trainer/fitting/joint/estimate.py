@@ -82,7 +82,7 @@ def fit_joint(
     units = unit_fits(posterior.likelihood, estimate)
     warnings = [
         *prior_warnings(posterior, found.points),
-        *residual_warnings(posterior.likelihood, units, stresses),
+        *residual_warnings(posterior, units),
     ]
     if found.effective_size < _ENOUGH_DRAWS:
         warnings.insert(
