@@ -12,7 +12,7 @@ from shared.readers.tables import Clock, open_table
 from shared.readers.tables.clock import TIME_ALIASES
 
 _TIME = ("time_s", *TIME_ALIASES)
-_FILE = ("file", "file_name", "path", "file_path", "capture")
+FILE_NAMES = ("file", "file_name", "path", "file_path", "capture")
 log = logging.getLogger(__name__)
 
 
@@ -25,9 +25,9 @@ class IndexEntry:
 def read_capture_index(path: AnyPath) -> list[IndexEntry]:
     """The entries in order of time. A row that is there twice counts once."""
     entries = set()
-    with open_table(path, expect=_TIME + _FILE) as table:
+    with open_table(path, expect=_TIME + FILE_NAMES) as table:
         clock = Clock(table, table.require(*_TIME))
-        file = table.require(*_FILE)
+        file = table.require(*FILE_NAMES)
         for line, cells in table.rows():
             time_s, name = clock.seconds(line, cells), table.text(cells, file)
             if math.isnan(time_s) or not name or "\0" in name:

@@ -80,7 +80,8 @@ class Extrapolation:
     def __str__(self) -> str:
         return (
             f"{self.wear_share_below + self.wear_share_above:.0%} of the wear is at {self.stress} "
-            f"outside the test: typically {self.typical:.3g}, against {self.tested_min:g} to {self.tested_max:g}"
+            f"outside the test: typically {self.typical:.3g}, "
+            f"against {self.tested_min:g} to {self.tested_max:g}"
         )
 
 

@@ -84,7 +84,7 @@ def fit_pressure_map(cycle: Cycle) -> PressureFit:
         )
 
     shape = least_squares(misfit, usual).x
-    # The scatter about the curve does damage too: raise the curve (by about 1%) until it wears as the logs do.
+    # Scatter about the curve does damage too, so raise the curve until it wears as the logs do.
     logged, fitted = ((share * rpm) @ p**USUAL_WEAR_EXPONENT for p in (bar, pressure(shape, rpm, temp_c)))
     shape[[0, 3]] += np.log(logged / fitted) / USUAL_WEAR_EXPONENT
     speeds = np.arange(400.0, max(2400.0, rpm.max() + 200), 200.0)

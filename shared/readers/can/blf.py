@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from shared.readers.can.j1939 import Frame
 from shared.readers.samples import Faults
 
 MAGIC = b"LOGG"
+_EMPTY_OBJECT = re.compile(rb"LOBJ....\0\0\0\0", re.DOTALL)
 _LARGEST_BLOCK_BYTES = 16 << 20  # Vector's are 128 KiB
 
 
@@ -47,12 +49,20 @@ class _Watched:
 
 def frames(stream: io.BufferedIOBase, path: AnyPath, faults: Faults) -> Iterator[Frame]:
     """Times are as stored: seconds from the start of the measurement."""
+    from can import Message
     from can.io.blf import BLFParseError, BLFReader
+
+    class Reader(BLFReader):
+        def _parse_data(self, data: bytes) -> Iterator[Message]:
+            # python-can never gets past an object of size 0, as a power cut's zeros can leave one.
+            if _EMPTY_OBJECT.search(data):
+                raise BLFParseError
+            return super()._parse_data(data)
 
     damage = (BLFParseError, struct.error, zlib.error, ValueError)
     file = _Watched(stream)
     try:
-        reader = BLFReader(cast(BinaryIO, file))
+        reader = Reader(cast(BinaryIO, file))
     except damage as error:
         raise InputError("the BLF header is damaged or cut short", "Copy the file again", path) from error
     reader.start_timestamp = 0.0

@@ -124,6 +124,16 @@ def test_blf_damaged_in_the_middle_is_refused(read, converted):
         read(converted["blf"][:300] + b"x" * 50 + converted["blf"][350:])
 
 
+def test_a_blf_object_of_no_size_does_not_hang_the_reader(read, tmp_path):
+    with can.BLFWriter(tmp_path / "plain.blf", compression_level=0, max_container_size=2000) as writer:
+        for time_s, can_id, data in FRAMES:
+            writer.on_message_received(can.Message(time_s, can_id, data=data))
+    content = (tmp_path / "plain.blf").read_bytes()
+    inner = content.index(b"LOBJ", content.index(b"LOBJ") + 1)
+    with pytest.raises(InputError, match="damaged"):
+        read(content[: inner + 8] + bytes(4) + content[inner + 12 :])
+
+
 def lines(template, header="", base="02X"):
     return header + "".join(
         template.format(

@@ -7,42 +7,35 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from shared.readers.capture_index import _FILE
-from shared.readers.tables import Clock, Column, Table, open_table
+from shared.readers.capture_index import FILE_NAMES
+from shared.readers.tables import Column, Table, open_table
 from shared.units import Heading, Unit, normalise
 from trainer.features.rig.captures import Rig, RigCapture
-from trainer.fitting import readings_file as rules
+from trainer.fitting.rig_table import TIME_NAMES, UNIT_NAMES, RigTable, heading_of, recognised_stresses
 
 
 def read_index(path: Path, columns: Mapping[str, str] = {}) -> Rig:
     notes: list[str] = []
-    with open_table(path, expect=(*rules._UNIT, *rules._TIME, *_FILE), columns=columns) as table:
-        unit, time, file = table.require(*rules._UNIT), table.require(*rules._TIME), table.require(*_FILE)
-        clock = Clock(table, time, default_unit="h" if time.stem in ("time", "hours") else "")
+    with open_table(path, expect=(*UNIT_NAMES, *TIME_NAMES, *FILE_NAMES), columns=columns) as table:
+        rig, file = RigTable(table), table.require(*FILE_NAMES)
         speed = table.find("capture_rpm", "capture_speed_rpm")
-        spare = [column for column in table.columns if column not in (unit, time, file, speed)]
-        chosen = _stresses(table, spare, columns, notes)
+        chosen = _stresses(table, rig.other_columns(file, speed), columns, notes)
         rows = list(table.rows())
-        recordings = _recordings(table, rows, file, speed, notes)
-        # Units, times and stresses follow the rules of a readings table. A row's number stands as its value.
-        number = Column(table.width, "", "", "", "")
-        table.width += 1
-        table.raw_rows = ((line, [*cells, str(at)]) for at, (line, cells) in enumerate(rows))
-        groups = rules._group(table, unit, clock, number, chosen)
-    if not any(recordings):
+        recordings = dict(
+            zip((line for line, _ in rows), _recordings(table, rows, file, speed, notes), strict=True)
+        )
+        # A row's line number stands as its value, to find its file again after sorting.
+        units = rig.units(rows, chosen, lambda line, _: line, notes)
+    if not units:
         raise table.error("the index lists no captures", "Add a row for each capture")
-    if clock.unit is None and not clock.is_calendar:
-        notes.append(f"'{time.heading}' was read as time since the test began, not as time of day.")
-    notes += rules._doubts(table, groups, clock)
     names = [heading.name for _, heading in chosen]
     captures = []
-    for name in sorted(groups, key=rules._natural):
-        history = rules._unit(table, name, groups[name], names, clock.is_calendar)
-        for at, row in enumerate(history.value):
-            if recording := recordings[int(row)]:
-                levels = tuple(float(history.stresses[stress][at]) for stress in names)
+    for unit in units:
+        for at, line in enumerate(unit.value):
+            if recording := recordings[int(line)]:
+                levels = tuple(float(unit.stresses[stress][at]) for stress in names)
                 captures.append(
-                    RigCapture(recording[0], name, float(history.time_h[at]), levels, recording[1])
+                    RigCapture(recording[0], unit.name, float(unit.time_h[at]), levels, recording[1])
                 )
     loads = {(c.unit, c.time_h, c.stresses) for c in captures}
     if len(loads) > len({load[:2] for load in loads}):
@@ -50,8 +43,7 @@ def read_index(path: Path, columns: Mapping[str, str] = {}) -> Rig:
             "Captures of one unit and time that differ in stress were not averaged. "
             "The first of them gives the stress up to that time."
         )
-    simulated = table.comments.get("simulated", "false").lower() not in ("false", "no", "0")
-    return Rig(path, tuple(names), tuple(captures), simulated, tuple(notes))
+    return Rig(path, tuple(names), tuple(captures), rig.simulated, tuple(notes))
 
 
 def _stresses(
@@ -59,10 +51,9 @@ def _stresses(
 ) -> list[tuple[Column, Heading]]:
     """Every pressure, temperature and speed, and any other column that the user mapped."""
     asked = [column for column in spare if column.label != column.heading or column.label in mapped]
-    chosen = rules._recognised(table, [column for column in spare if column not in asked], [])
-    chosen += [(column, rules._heading(table, column)) for column in asked]
+    chosen = recognised_stresses(table, [column for column in spare if column not in asked], [])
+    chosen += [(column, heading_of(table, column)) for column in asked]
     for _, heading in chosen:
-        table.only([column for column, other in chosen if other.name == heading.name], heading.name)
         if heading.quantity == "speed":
             notes.append(
                 f"{heading.name} was read as a stress. If it is the speed during the recording, "

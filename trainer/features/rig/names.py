@@ -8,10 +8,10 @@ from pathlib import Path
 from shared.errors import InputError
 from shared.units import UNITS, parse_heading, split_heading, unit_error
 from trainer.features.rig.captures import Rig, RigCapture
-from trainer.fitting.readings_file import LONGEST_TEST_H, _natural
+from trainer.fitting.rig_table import LONGEST_TEST_H, natural_order
 
 _TEXT = {".csv", ".tsv", ".txt", ".xlsx", ".gz"}  # may be notes or results as well as captures
-_RECORDINGS = {".wav", ".npy", ".tdms", ".uff", ".unv", ".mat", ".mf4"}
+_RECORDINGS = {".wav", ".npy", ".tdms", ".uff", ".uff58", ".unv", ".mat", ".mf4", ".mdf"}
 _NUMBER = r"-?[0-9]{1,12}(?:[.,p][0-9]{1,12})?"
 _LEVEL = re.compile(rf"({_NUMBER})([a-z]+)", re.IGNORECASE)
 _REPEAT = re.compile(r"(r|rep|repeat|take)\d+", re.IGNORECASE)
@@ -45,7 +45,7 @@ def read_names(folder: Path, pattern: str | None = None) -> Rig:
     if not captures:
         cause = f"no name fits, such as '{skipped[0]}'" if skipped else "the folder holds no captures"
         raise InputError(cause, _REMEDY, folder)
-    captures.sort(key=lambda capture: (_natural(capture.unit), capture.time_h))
+    captures.sort(key=lambda capture: (natural_order(capture.unit), capture.time_h))
     _check(captures)
     first = captures[-1]
     levels = "".join(f", {name} {level:g}" for name, level in zip(stresses, first.stresses, strict=True))
