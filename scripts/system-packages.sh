@@ -9,6 +9,7 @@ need() { # a program, its Debian packages, what it is for
     echo "Not installed: $2, for $3."
 }
 need git git "the test that installs from a git URL"
+need chromium chromium "the tests that open pages in a browser"
 [ ${#missing[@]} -eq 0 ] && exit 0
 
 as_root=()

@@ -1,0 +1,48 @@
+"""`pumpwatch report`: the fit, the life and the verdict as one HTML page."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from typing import Any
+
+from shared.command_line import Output
+from shared.files import check_output, write_atomically
+from trainer.commands.fit_options import add_fit_options, fitter
+from trainer.commands.load_options import add_load_options, add_target_options, load_of, target_of
+from trainer.commands.verdict import comparison_data
+from trainer.report.page import DEFAULT_TITLE, render_report
+from trainer.report.sections.summary import headline
+from trainer.report.study import study_of
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_fit_options(parser)
+    add_load_options(parser)
+    add_target_options(parser)
+    parser.add_argument("--title", default=DEFAULT_TITLE, help="the page's heading")
+    parser.add_argument("-o", "--output", required=True, metavar="REPORT", help="the .html file to write")
+
+
+def run(args: argparse.Namespace) -> Output:
+    check_output(args.output, [args.readings, args.config, *args.cycle], ".html")
+    load, target = load_of(args), target_of(args)
+    readings, fit_by = fitter(args)
+    study = study_of(readings, fit_by, load, target, args.method)
+    for warning in study.load.warnings(study.model):
+        logging.warning(warning)
+    write_atomically(args.output, render_report(study, args.title))
+    b10 = study.life.quantile_h(0.1) if study.life else None
+    data: dict[str, Any] = {
+        "report": args.output,
+        "method": args.method,
+        "simulated": readings.simulated,
+        "warnings": study.warnings,
+        "b10_h": b10.value if b10 else None,
+        "b10_interval_h": (b10.low, b10.high) if b10 else None,
+        "verdict": None,
+    }
+    if target:
+        data |= comparison_data(study.methods, target)
+    simulated = ", on simulated data" * readings.simulated
+    return Output(f"{headline(study)}{simulated}.\nWrote {args.output}", data)

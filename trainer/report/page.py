@@ -1,0 +1,53 @@
+"""The report's sections, put together as one page."""
+
+from __future__ import annotations
+
+from trainer.report.sections.basis import basis_section
+from trainer.report.charts import chart_style
+from trainer.report.evidence import paths_of
+from trainer.report.sections.fit import laws_section, paths_section, residuals_section
+from trainer.report.sections.life import methods_section, sensitivity_section, survival_section
+from trainer.report.markup import Html, tag
+from trainer.report.study import Study
+from trainer.report.style import STYLE
+from trainer.report.sections.summary import summary_section
+
+DEFAULT_TITLE = "Wear life report"
+_HEAD = Html(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">"
+    f'<link rel="icon" href="data:,"><style>{STYLE}</style>'
+)
+
+
+def render_report(study: Study, title: str = DEFAULT_TITLE) -> str:
+    """The whole page. It holds no date, so the same study gives the same bytes."""
+    facts, life, paths = study.model.provenance, study.life, paths_of(study)
+    source = (
+        f"{facts['readings']:,} readings of {facts['units']} unit{'s' * (facts['units'] > 1)}, "
+        f"from {facts['readings_file']}"
+    )
+    simulated = tag(
+        "p",
+        tag("strong", "Simulated data."),
+        " These readings come from a simulation, so nothing here is evidence about a real pump.",
+        class_="simulated",
+    )
+    with chart_style():
+        main = tag(
+            "main",
+            simulated if study.readings.simulated else "",
+            summary_section(study),
+            paths_section(study, paths),
+            laws_section(study, paths),
+            residuals_section(study, paths),
+            survival_section(study, life) if life else "",
+            methods_section(study),
+            sensitivity_section(study, life) if life else "",
+            basis_section(study),
+        )
+    body = tag("body", tag("header", tag("h1", title), tag("p", source)), main)
+    page = tag("html", tag("head", _HEAD, tag("title", title)), body, lang="en")
+    # A file name need not be valid Unicode.
+    return f"<!doctype html>\n{page}\n".encode(errors="replace").decode()

@@ -1,0 +1,191 @@
+"""The sections that set the fit beside the readings: paths, stress laws and residuals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from shared.model.laws import ZERO_C_IN_KELVIN, Floats, Stress
+from trainer.fitting.thesis import ThesisFit
+from trainer.report.charts import BLUE, GREY, INK, PALE, RED, SERIES, figure, log_ticks, new_axes, short
+from trainer.report.evidence import Path, observed_rates, steady_rates
+from trainer.report.markup import Html, grid, section
+from trainer.report.study import Study
+
+MOST_POINTS = 2000  # in one chart, which keeps the page small
+
+
+def _groups(study: Study, paths: Sequence[Path]) -> dict[str, list[Path]]:
+    """Few units are told apart by name; many by their level, if each stayed at one of a few."""
+    if len(paths) <= len(SERIES):
+        return {f"unit {path.name}": [path] for path in paths}
+    for stress in study.model.stresses:
+        groups: dict[float, list[Path]] = {}
+        for path in paths:
+            for level in set(path.step_stresses[stress.name].tolist()):
+                if math.isfinite(level):
+                    groups.setdefault(level, []).append(path)
+        if len(groups) <= len(SERIES) and sum(map(len, groups.values())) == len(paths):
+            return {f"{stress.name} {level:g}": groups[level] for level in sorted(groups)}
+    return {f"{len(paths)} units": list(paths)}
+
+
+def paths_section(study: Study, paths: Sequence[Path]) -> Html:
+    model = study.model
+    stride = math.ceil(sum(len(path.time_h) for path in paths) / MOST_POINTS)
+    axes = new_axes("Time on test, h", "Change from baseline")
+    groups = _groups(study, paths)
+    for (label, group), (colour, marker) in zip(groups.items(), SERIES, strict=False):
+        points = np.hstack([(path.time_h, path.change) for path in group])[:, ::stride]
+        axes.plot(*points, marker, color=colour, markerfacecolor="none", mew=0.8, label=short(label))
+        for path in group:
+            axes.plot(path.time_h, path.fitted, color=colour, linewidth=1, alpha=0.8)
+    sign = -1 if model.direction == "falling" else 1
+    reached = max(float(np.max(sign * path.change)) for path in paths) / model.threshold
+    if reached > 0.25:
+        axes.axhline(sign * model.threshold, color=INK, linestyle="--", linewidth=1, label="threshold")
+    lines = "each unit's fitted wear" if model.method == "joint" else "the fitted law, the same for all units"
+    caption = f"Marks are readings{f' (one in {stride})' * (stride > 1)}; lines are {lines}."
+    lead = (
+        f"The indicator {'falls' if sign < 0 else 'rises'} with wear, and a unit is worn out once it has moved "
+        f"by {model.threshold:g}. The most worn unit reached {reached:.0%} of that on test."
+    )
+    charts = [figure(axes, "Readings and fit", caption), *(_schedule(s, groups) for s in model.stresses)]
+    if model.method == "joint" and len(charts) % 2 and len(paths) > 1 and len(model.stresses) != 1:
+        charts.append(_unit_rates(paths))
+    return section("paths", "Wear on test", lead, grid(*charts))
+
+
+def _schedule(stress: Stress, groups: dict[str, list[Path]]) -> Html:
+    axes = new_axes("Time on test, h", short(stress.name))
+    for path in (path for group in groups.values() for path in group):
+        axes.stairs(path.step_stresses[stress.name], path.time_h, baseline=None, color=INK, linewidth=1.3)
+    axes.use_sticky_edges = False
+    return figure(axes, f"The test's {stress.name}", "One line for each unit; units run alike coincide.")
+
+
+def _unit_rates(paths: Sequence[Path]) -> Html:
+    axes = new_axes("Units, slowest first", "Wear rate against the median unit")
+    axes.plot(range(1, len(paths) + 1), sorted(path.kappa for path in paths), "o", color=BLUE)
+    axes.axhline(1, color=GREY, linewidth=1)
+    axes.set_xticks([])
+    fastest = max(paths, key=lambda path: path.kappa)
+    return figure(
+        axes, "How units differ", f"Unit {fastest.name} wears fastest, at {fastest.kappa:.2f} times."
+    )
+
+
+def laws_section(study: Study, paths: Sequence[Path]) -> Html:
+    heading, model = "Drift and diffusion against stress", study.model
+    if not model.stresses:
+        lead = "No stress was fitted, so this test says nothing of life at any load but its own."
+        return section("laws", heading, lead)
+    lead = (
+        "Drift is the mean rate of wear, and diffusion its random wander. The line is solid over the tested "
+        "range; where it is dashed, only the law speaks."
+        + " The other stresses are held at their reference levels."
+        * (len(model.stresses) > 1)
+    )
+    charts = (chart for column in range(len(model.stresses)) for chart in _laws(study, paths, column))
+    return section("laws", heading, lead, grid(*charts))
+
+
+def _laws(study: Study, paths: Sequence[Path], column: int) -> Iterator[Html]:
+    model, details = study.model, study.fit.details
+    stress = model.stresses[column]
+    use = study.life.extrapolation()[column].typical if study.life else None
+    ends = [stress.tested_min, stress.tested_max, *([] if use is None else [use])]
+    low, high = min(ends), max(ends)
+    if low == high:
+        low, high = sorted((0.9 * low, 1.1 * high or 1.0))
+    at = np.union1d(np.linspace(low, high, 40), ends)
+    tested = (at >= stress.tested_min) & (at <= stress.tested_max)
+    if isinstance(details, ThesisFit):
+        steps = np.array([(step.stress, step.drift, step.diffusion) for step in details.steps])
+        observed, marks = (steps[:, :2], steps[:, ::2]), ("Each mark is one step's estimate.",) * 2
+    else:
+        observed = observed_rates(model, paths, column)
+        marks = (
+            "Each mark is one unit at one level.",
+            "Each mark pools the units at one level, less the reading noise.",
+        )
+    q = float(model.estimate.time_exponent[0])
+    per = ("h", "√h") if q == 1 else (f"h^{q:.2f}", f"h^{q / 2:.2f}")
+    best, draws = (steady_rates(rows, column, stress, at) for rows in (model.estimate, model.draws))
+    for i, name in enumerate(("Drift", "Diffusion")):
+        axes = new_axes(f"{short(stress.name)} ({stress.law} law)", f"{name}, per {per[i]}")
+        axes.set_yscale("log")
+        band = np.quantile(draws[i], [(1 - study.interval) / 2, (1 + study.interval) / 2], axis=0)
+        axes.fill_between(at, *band, color=PALE, linewidth=0, label=study.interval_name)
+        axes.plot(at, best[i][0], "--", color=BLUE, linewidth=1.2)
+        axes.plot(at[tested], best[i][0, tested], color=BLUE, linewidth=2, label="fitted law")
+        unseen = _mark_rates(axes, observed[i])
+        if use is not None:
+            label = "service, by wear" if study.load.cycle else "in service"
+            axes.axvline(use, color=RED, linestyle=":", linewidth=1.5)
+            axes.plot(use, best[i][0, at == use], "D", color=RED, markersize=6, label=label)
+        _straighten(axes, stress, low, high)
+        log_ticks(axes.yaxis)
+        yield figure(axes, f"{name} against {stress.name}", marks[i] + unseen)
+
+
+def _mark_rates(axes: Axes, rates: Floats) -> str:
+    seen = rates[:, 1] > 0
+    axes.plot(*rates[seen].T, "o", color=INK, markerfacecolor="none", markersize=5, label="observed")
+    if seen.all():
+        return ""
+    floor = axes.get_xaxis_transform()
+    axes.plot(rates[~seen, 0], np.full((~seen).sum(), 0.03), "v", color=INK, transform=floor)
+    return " A triangle on the axis is a rate too small to show through the noise."
+
+
+def _straighten(axes: Axes, stress: Stress, low: float, high: float) -> None:
+    """Space the stress axis so that its law is a straight line."""
+    if stress.law == "power":
+        axes.set_xscale("log")
+        log_ticks(axes.xaxis)
+    elif stress.law == "arrhenius":
+        kelvin = ZERO_C_IN_KELVIN
+        axes.set_xscale("function", functions=(lambda c: -1 / (c + kelvin), lambda x: -1 / x - kelvin))
+        axes.set_xlim(low - 0.04 * (high - low), high + 0.06 * (high - low))
+
+
+def residuals_section(study: Study, paths: Sequence[Path]) -> Html:
+    time_h, residual = np.hstack([(path.time_h[1:], path.step_residual) for path in paths])
+    time_h, residual = time_h[np.isfinite(residual)], residual[np.isfinite(residual)]
+    count = len(residual)
+    order = np.argsort(residual, kind="stable")
+    # Thinning by rank keeps the extremes, which are what a reader looks for.
+    ranks = np.unique(np.linspace(0, count - 1, min(count, MOST_POINTS)).round().astype(int))
+    shown = order[ranks]
+    reach = max(3.0, 1.1 * float(np.abs(residual).max()))
+
+    in_time = new_axes("Time on test, h", "Residual, standard deviations", 2.8)
+    in_time.axhspan(-2, 2, color=PALE, alpha=0.6, linewidth=0)
+    in_time.axhline(0, color=GREY, linewidth=1)
+    normal = new_axes("Expected of a normal sample", "Residual, standard deviations", 2.8)
+    normal.axline((0, 0), slope=1, color=GREY, linewidth=1)
+    for axes, across in ((in_time, time_h[shown]), (normal, ndtri((ranks + 0.5) / count))):
+        axes.plot(across, residual[shown], "o", color=BLUE, markersize=3.5, mew=0, alpha=0.75)
+        axes.set_ylim(-reach, reach)
+    lead = (
+        "A residual is how far a reading fell from what the model expected, given the readings before it; "
+        f"above 0 is more wear. Of {count:,} residuals, {np.mean(np.abs(residual) <= 2):.0%} lie within two "
+        f"standard deviations, where a right model gives about 95%. Their spread is {residual.std():.2f}, "
+        "where it gives about 1."
+    )
+    if study.model.method != "joint":
+        lead += " This method takes its diffusion from a regression, so its spread may be far from 1."
+    return section(
+        "residuals",
+        "Residuals",
+        lead,
+        grid(
+            figure(in_time, "Over the test", "Look for a trend, a fan or a lone point far outside the band."),
+            figure(normal, "Against the normal distribution", "The marks should follow the line."),
+        ),
+    )

@@ -1,0 +1,109 @@
+"""The top of the page: the answer in plain words, and the reasons to doubt it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from trainer.life.estimate import Life
+from trainer.life.verdict import b_name, hours_text
+from trainer.report.sections.life import METHOD_NAMES, chance, span
+from trainer.report.markup import Html, bullets, join, tag
+from trainer.report.study import Study
+
+_SIGNS = {"met": "✓", "not_shown": "?", "missed": "✕"}
+
+
+def headline(study: Study) -> str:
+    if verdict := study.methods[0].verdict:
+        return {
+            "met": "The life target is met",
+            "not_shown": "The life target is not shown to be met",
+            "missed": "The life target is missed",
+        }[verdict.result]
+    if not study.life:
+        return "The wear model is fitted, but no load in service was given"
+    b10 = study.life.quantile_h(study.share)
+    return f"B10 is {hours_text(b10.value)} h (90% interval {span(b10)} h)"
+
+
+def summary_section(study: Study) -> Html:
+    verdict = study.methods[0].verdict
+    sign = tag("span", _SIGNS[verdict.result], class_="sign", aria_hidden="true") if verdict else ""
+    words = "So this report gives no life in service. For that, run it again with --at or --cycle."
+    answer = tag(
+        "div",
+        tag("h2", sign, headline(study)),
+        _answer(study, study.life) if study.life else tag("p", words),
+        class_=f"answer {verdict.result if verdict else 'open'}",
+    )
+    doubts = [*study.warnings, *_disagreement(study)]
+    beside = [
+        tag("div", tag("h3", "Warnings"), bullets(doubts or ["The fit raised none."])),
+        tag("div", tag("h3", "Extrapolation"), bullets(_outside(study, study.life))) if study.life else "",
+    ]
+    return tag("section", answer, tag("div", *beside, class_="grid doubts"), id="verdict")
+
+
+def _answer(study: Study, life: Life) -> Html:
+    target, verdict, name = study.target, study.methods[0].verdict, b_name(study.share)
+    hours = life.quantile_h(study.share, study.interval)
+    words = (
+        f"Running {study.load}, {100 * study.share:g}% of pumps are expected to wear out by "
+        f"{hours_text(hours.value)} h. That is the {name} life, by the {study.model.method} fit."
+    )
+    tiles = [(f"{name} life", f"{hours_text(hours.value)} h", f"{study.interval_name} {span(hours)} h")]
+    if target and verdict:
+        sure, low, high = (
+            f"{100 * target.confidence:g}% confidence",
+            *map(hours_text, (hours.low, hours.high)),
+        )
+        words += {
+            "met": f" With {sure} it is at least {low} h, which reaches the target.",
+            "missed": f" With {sure} it is at most {high} h, which is short of the target.",
+            "not_shown": f" With {sure} the test shows only {low} h, but it does not rule the target out. "
+            "More units, or a test nearer the load in service, would narrow the interval.",
+        }[verdict.result]
+        tiles += [
+            ("Target", f"{hours_text(target.hours)} h", f"{name} at {sure}"),
+            (
+                "Chance that it is met",
+                chance(verdict.probability_met),
+                f"{100 * target.confidence:g}% is needed",
+            ),
+        ]
+    else:
+        median = life.quantile_h(0.5)
+        tiles.append(
+            ("B50, the median life", f"{hours_text(median.value)} h", f"90% interval {span(median)} h")
+        )
+        words += " No target was given, so there is no verdict."
+    boxes = (tag("div", tag("span", a), tag("strong", b), tag("span", c)) for a, b, c in tiles)
+    return join(tag("p", words), tag("div", *boxes, class_="tiles"))
+
+
+def _disagreement(study: Study) -> Iterator[str]:
+    main, *others = study.methods
+    for other in others:
+        if main.verdict and other.verdict and main.verdict.met and not other.verdict.met:
+            yield f"By {METHOD_NAMES[other.method]} ({other.method}) the target is not shown to be met."
+
+
+def _outside(study: Study, life: Life) -> Iterator[str]:
+    for stress in life.extrapolation():
+        share = stress.wear_share_below + stress.wear_share_above
+        tested = f"the tested {stress.tested_min:g} to {stress.tested_max:g}"
+        if not study.load.cycle:
+            side = "below" if stress.wear_share_below else "above" if share else "within"
+            words = f"In service {stress.stress} is {stress.typical:.4g}, {side} {tested}."
+        else:
+            words = (
+                f"{share:.0%} of the wear in service is at {stress.stress} outside {tested}. "
+                f"Weighted by wear, it is typically {stress.typical:.4g}."
+            )
+        yield words + " The intervals hold only if the law holds out there." * (share >= 0.005)
+    if not study.model.stresses:
+        yield "No stress was fitted, so the life holds only at the test's load."
+    longest_h = max(float(unit.time_h[-1]) for unit in study.readings.units)
+    times = life.quantile_h(study.share).value / longest_h
+    compared = f"{hours_text(float(f'{times:.2g}'))} times as long" if times > 1.05 else "within that"
+    yield f"The test ran for {hours_text(longest_h)} h; {b_name(study.share)} is {compared}."

@@ -1,0 +1,62 @@
+"""What a report is about: a fit, its life under a load, and the other methods' answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+from shared.model.wear_model import Method, WearModel
+from trainer.fitting.fit import Fit
+from trainer.fitting.readings import Readings
+from trainer.life.estimate import Life
+from trainer.life.loads import Load
+from trainer.life.verdict import MethodResult, Target, compare_methods
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    readings: Readings
+    fit: Fit
+    load: Load  # with no load in service, the middle of the test: the methods are compared there
+    life: Life | None  # None with no load in service
+    target: Target | None
+    methods: tuple[MethodResult, ...]  # the chosen one first
+
+    @property
+    def model(self) -> WearModel:
+        return self.fit.model
+
+    @property
+    def share(self) -> float:
+        """The life quantile that the report speaks of."""
+        return self.target.share if self.target else 0.1
+
+    @property
+    def interval(self) -> float:
+        """One level for every interval, so that each lower end is the bound that the verdict uses."""
+        return max(2 * self.target.confidence - 1, 1e-9) if self.target else 0.9
+
+    @property
+    def interval_name(self) -> str:
+        return f"{round(100 * self.interval, 3):g}% interval"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.model.warnings, *self.load.warnings(self.model))
+
+
+def study_of(
+    readings: Readings,
+    fit_by: Callable[[Method], Fit],
+    load: Load,
+    target: Target | None = None,
+    method: Method = "joint",
+) -> Study:
+    fit_once = cache(fit_by)
+    fit = fit_once(method)
+    unloaded = bool(fit.model.stresses) and not (load.at or load.cycle or target)
+    if unloaded:
+        load = Load({stress.name: stress.reference for stress in fit.model.stresses})
+    methods = compare_methods(fit_once, load, target, method)
+    return Study(readings, fit, load, None if unloaded else methods[0].life, target, methods)
