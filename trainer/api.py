@@ -3,10 +3,10 @@
 from shared.errors import InputError
 from shared.model.duty import steady_duty
 from shared.model.model_file import load_model, save_model
-from shared.readers.captures import read_capture
 from shared.readers.samples import Capture
 from shared.ripple.settings import RippleSettings
 from shared.vehicle.config import load_vehicle
+from trainer.features.formats import read_capture
 from trainer.features.ripple import measure
 from trainer.fitting.fit import fit
 from trainer.fitting.readings_file import read_readings

@@ -6,9 +6,9 @@ import argparse
 from dataclasses import asdict
 
 from shared.command_line import Output
-from shared.readers.captures import read_capture
 from shared.ripple.feature import Feature
 from trainer.commands.options import add_ripple_options, ripple_settings
+from trainer.features.formats import read_capture
 from trainer.features.ripple import Level, measure, measure_levels
 
 

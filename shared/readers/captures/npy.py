@@ -10,7 +10,7 @@ from shared.errors import InputError
 from shared.files import AnyPath
 from shared.readers.captures.channels import Signal, check_length, choose_channel, numbered
 
-MAGIC = (b"\x93NUMPY",)
+MAGIC = b"\x93NUMPY"
 _REMEDY = "Use numpy.save on an array of real numbers, with a row or a column for each channel"
 
 

@@ -3,31 +3,41 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from shared.errors import InputError, file_error
 from shared.files import AnyPath
 from shared.readers.captures import npy, table, wav
-from shared.readers.captures.channels import MOST_BYTES, SHORTEN
+from shared.readers.captures.channels import MOST_BYTES, SHORTEN, Signal
 from shared.readers.samples import Capture
 
-# How each format starts, and its reader. Anything else is tried as a table.
-_FORMATS = ((wav.MAGIC, wav.read), (npy.MAGIC, npy.read))
+# A pattern for how a format starts, and its reader.
+Format = tuple[bytes, Callable[[AnyPath, str | None], Signal]]
+LIGHT_FORMATS: tuple[Format, ...] = ((wav.MAGIC, wav.read), (npy.MAGIC, npy.read))
 _RATE_TOLERANCE = 1e-3
 
 
 def read_capture(path: AnyPath, *, channel: str | None = None, rate_hz: float | None = None) -> Capture:
     """One channel, by name or by number from 1. `rate_hz` is for files that do not give their own."""
+    return read_with(LIGHT_FORMATS, path, channel, rate_hz)
+
+
+def read_with(
+    formats: Sequence[Format], path: AnyPath, channel: str | None, rate_hz: float | None
+) -> Capture:
+    """A file in none of `formats` is tried as a table."""
     if rate_hz is not None and not 0 < rate_hz < math.inf:
         raise InputError(f"the sample rate cannot be {rate_hz:g} Hz", "Give a rate above 0", path)
     try:
         if Path(path).stat().st_size > MOST_BYTES:
             raise InputError(f"a capture file may be at most {MOST_BYTES >> 20} MiB", SHORTEN, path)
         with Path(path).open("rb") as file:
-            start = file.read(16)
+            start = file.read(256)
         if not start:
             raise InputError("the file is empty", "Record or copy it again", path)
-        read = next((read for magic, read in _FORMATS if start.startswith(magic)), table.read)
+        read = next((read for magic, read in formats if re.match(magic, start)), table.read)
         signal = read(path, channel)
     except OSError as error:
         raise file_error(error, path) from error

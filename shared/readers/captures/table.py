@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Sequence
 
 import numpy as np
 
-from shared.errors import InputError
 from shared.files import AnyPath
-from shared.model.laws import Floats
 from shared.readers.captures.channels import Signal, check_length, choose_channel
+from shared.readers.captures.times import even_rate_hz
 from shared.readers.tables import Clock, open_table
 from shared.readers.tables.cells import is_number
 from shared.readers.tables.clock import TIME_ALIASES
-
-# Rounded times stray from an even grid by less than this, and a lost sample by more.
-_MOST_STRAY_SAMPLES = 0.75
 
 
 def read(path: AnyPath, channel: str | None) -> Signal:
@@ -36,28 +31,4 @@ def read(path: AnyPath, channel: str | None) -> Signal:
             if clock:
                 times.append(clock.seconds(line, cells))
                 lines.append(line)
-    return Signal(np.array(samples), _rate_hz(np.array(times), lines, path) if len(times) > 1 else None)
-
-
-def _rate_hz(times_s: Floats, lines: Sequence[int], path: AnyPath) -> float:
-    elapsed_s = times_s - times_s[0]
-    steps_s = np.diff(elapsed_s)
-    step_s = float(elapsed_s[-1]) / len(steps_s)
-    counts = np.arange(len(times_s))
-    if np.isnan(times_s).any():
-        line = lines[int(np.isnan(times_s).argmax())]
-        raise InputError("the row has no time", "Fill it in", path, f"line {line}")
-    if (
-        steps_s.min() > 0
-        and np.abs(steps_s - step_s).max() < _MOST_STRAY_SAMPLES * step_s
-        and np.abs(elapsed_s - step_s * counts).max() < _MOST_STRAY_SAMPLES * step_s
-    ):
-        # A line through all the times is far less hurt by their rounding than the two ends are.
-        return float(f"{1 / np.polyfit(counts, elapsed_s, 1)[0]:.9g}")
-    raise InputError(
-        "the times are not evenly spaced",
-        "Export every sample, with more decimals in the times; if only the times are at fault, "
-        "remove their column and give --rate-hz",
-        path,
-        f"line {lines[int(np.abs(steps_s - step_s).argmax()) + 1]}",
-    )
+    return Signal(np.array(samples), even_rate_hz(np.array(times), path, lines))

@@ -14,7 +14,7 @@ from shared.model.laws import Floats
 from shared.readers.captures.channels import Signal, check_length, choose_channel, numbered
 from shared.readers.samples import Capture
 
-MAGIC = (b"RIFF", b"RIFX", b"RF64")
+MAGIC = b"RIFF|RIFX|RF64"
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_SIZE = 0xFFFFFFFF
 _MOST_CHUNKS = 1000

@@ -11,10 +11,10 @@ from functools import partial
 
 from shared.errors import InputError
 from shared.files import AnyPath
-from shared.readers.captures import read_capture
 from shared.readers.tables import write_table
 from shared.ripple.feature import Feature
 from shared.ripple.settings import RippleSettings
+from trainer.features.formats import read_capture
 from trainer.features.parallel import map_captures
 from trainer.features.rig.captures import Rig, RigCapture
 from trainer.features.ripple import measure, scaling_filter

@@ -1,0 +1,44 @@
+"""The sample rate that a channel of times gives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shared.errors import InputError
+from shared.files import AnyPath
+from shared.model.laws import Floats
+
+# Rounded times stray from an even grid by less than this, and a lost sample by more.
+_MOST_STRAY_SAMPLES = 0.75
+
+
+def even_rate_hz(times_s: Floats, path: AnyPath, lines: Sequence[int] | None = None) -> float | None:
+    """None for fewer than two times. `lines` places an error in a text file."""
+
+    def place(at: int) -> str:
+        return f"sample {at + 1}" if lines is None else f"line {lines[at]}"
+
+    if len(times_s) < 2:
+        return None
+    elapsed_s = times_s - times_s[0]
+    steps_s = np.diff(elapsed_s)
+    step_s = float(elapsed_s[-1]) / len(steps_s)
+    counts = np.arange(len(times_s))
+    if np.isnan(times_s).any():
+        raise InputError("the row has no time", "Fill it in", path, place(int(np.isnan(times_s).argmax())))
+    if (
+        steps_s.min() > 0
+        and np.abs(steps_s - step_s).max() < _MOST_STRAY_SAMPLES * step_s
+        and np.abs(elapsed_s - step_s * counts).max() < _MOST_STRAY_SAMPLES * step_s
+    ):
+        # A line through all the times is far less hurt by their rounding than the two ends are.
+        return float(f"{1 / np.polyfit(counts, elapsed_s, 1)[0]:.9g}")
+    raise InputError(
+        "the times are not evenly spaced",
+        "Export every sample, with more decimals in the times; if only the times are at fault, "
+        "remove their column and give --rate-hz",
+        path,
+        place(int(np.abs(steps_s - step_s).argmax()) + 1),
+    )

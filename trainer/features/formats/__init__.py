@@ -1,0 +1,19 @@
+"""Captures in the formats of rig recorders, whose libraries are too heavy for the agent."""
+
+from shared.files import AnyPath
+from shared.readers.captures.reading import LIGHT_FORMATS, read_with
+from shared.readers.samples import Capture
+from trainer.features.formats import matlab, mdf, tdms, uff
+
+_FORMATS = (
+    *LIGHT_FORMATS,
+    (tdms.MAGIC, tdms.read),
+    (uff.MAGIC, uff.read),
+    (matlab.MAGIC, matlab.read),
+    (mdf.MAGIC, mdf.read),
+)
+
+
+def read_capture(path: AnyPath, *, channel: str | None = None, rate_hz: float | None = None) -> Capture:
+    """One channel, by name or by number from 1. `rate_hz` is for files that do not give their own."""
+    return read_with(_FORMATS, path, channel, rate_hz)
