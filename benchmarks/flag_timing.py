@@ -21,7 +21,7 @@ from trainer.simulate.truth import example_pump
 RATES = (0.1, 0.5, 0.7, 1.0, 1.4, 2.0, 10.0)
 
 
-def follow(rate_factor, seed, *, captures_a_life=150, wild_share=0.02, step_s=120.0, relief_bar=5.6):
+def follow(rate_factor, seed, *, captures_a_life=150, wild_share=0.02, step_s=300.0, relief_bar=5.6):
     """Engine hours of the true life, of the flag, and of the flag by load alone."""
     model, rng = example_pump(), np.random.default_rng(seed)
     config = VehicleConfig(

@@ -5,8 +5,9 @@ from __future__ import annotations
 import itertools
 import logging
 import math
-from collections import deque
+from bisect import bisect_left
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 
 from edge_agent.tracking.status import Status
@@ -22,6 +23,7 @@ from shared.vehicle.load_meter import read_vehicle_log
 
 log = logging.getLogger(__name__)
 MOST_REASONS_SHOWN = 10
+_TIME = attrgetter("time_s")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ def replay(drive_log: AnyPath, config: VehicleConfig, captures: AnyPath | None =
     """Follow a new pump through a log, and the captures of an index. No state is read or written."""
     tracker = Tracker(load_model(config.model), config)
     history = History(rising=tracker.model.direction == "rising")
-    waiting = deque(read_capture_index(captures) if captures else ())
+    waiting = read_capture_index(captures) if captures else []
     for entry in waiting:
         # Found now, a wrong path costs a moment; found hours into the log, it would cost the run.
         if not entry.file.is_file():
@@ -56,15 +58,19 @@ def replay(drive_log: AnyPath, config: VehicleConfig, captures: AnyPath | None =
         if not result.accepted and next(rejections) < MOST_REASONS_SHOWN:
             log.warning("%s at %.10g s was rejected: %s.", file.name, time_s, result.reason)
 
-    due_s = waiting[0].time_s if waiting else math.inf
-    previous_s = -math.inf
+    max_gap_s = config.log.max_gap_s
+    previous_s = due_s = -math.inf
     for sample in read_vehicle_log(drive_log, config, tracker.faults):
         time_s = sample[0]
-        # Two samples must pass a capture's time, or one wrong timestamp would use up the index.
-        while time_s > due_s and (previous_s > due_s or time_s - previous_s <= config.log.max_gap_s):
-            entry = waiting.popleft()
-            offer(entry.time_s, entry.file)
-            due_s = waiting[0].time_s if waiting else math.inf
+        if not previous_s <= time_s <= due_s:
+            # A capture follows the last sample before it. The clock may jump, so look it up by time.
+            until_s = time_s if previous_s < time_s <= previous_s + max_gap_s else previous_s + max_gap_s
+            first, last = (bisect_left(waiting, limit, key=_TIME) for limit in (previous_s, until_s))
+            due, waiting[first:last] = waiting[first:last], []
+            for entry in due:
+                offer(entry.time_s, entry.file)
+            upcoming = bisect_left(waiting, time_s, key=_TIME)
+            due_s = waiting[upcoming].time_s if upcoming < len(waiting) else math.inf
         previous_s = time_s
         if events := tracker.add_sample(sample):
             history.note(events)

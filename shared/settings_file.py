@@ -59,7 +59,10 @@ def _text(path: AnyPath) -> str:
     elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     # Bytes of an old code page are harmless in a comment; in a value they are refused later.
-    return re.sub(r"\r+\n?", "\n", content.decode(encoding, errors="replace")).rstrip("\x1a\0")
+    text = content.decode(encoding, errors="replace")
+    # Text pasted from a web page has no-break spaces. Quoted text keeps its own.
+    text = re.sub(r"""("[^"\r\n]*"|'[^'\r\n]*')|\xa0""", lambda found: found[1] or " ", text)
+    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0")
 
 
 @dataclasses.dataclass(frozen=True)

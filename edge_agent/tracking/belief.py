@@ -16,7 +16,11 @@ from shared.model.first_passage import Rows, crossing_probability, normal_cdf, s
 from shared.model.laws import Floats
 from shared.model.wear_model import WearModel
 
-LN_RATES = np.linspace(-6.0, 6.0, 601)
+# Each rate has two filters: one with the model's Brownian variance, one with almost none. A rig's estimate
+# of it can be far too high, as the thesis's is, and would then keep captures from teaching the rate.
+LN_RATES = np.repeat(np.linspace(-6.0, 6.0, 601), 2)
+QUIET = np.arange(len(LN_RATES)) % 2 == 1
+QUIET_SHARE = 0.2
 RATES = np.exp(LN_RATES)
 SMALLEST_RATE_SD = 0.3  # a truck is not the rig, however well the rig was fitted
 # A little prior weight far out lets captures prove a pump ten times faster or slower than the fit.
@@ -51,7 +55,7 @@ class WearLaw:
     def variances(self, exposure: float, variance_hours: float) -> Floats:
         """Each filter's Brownian variance for a unit of E^q, under a load with these sums."""
         fitted = self.variance * variance_hours / exposure if exposure > 0 else 0.0
-        return np.maximum(fitted, LEAST_WANDER**2 * self.threshold * self.drift * RATES)
+        return np.maximum(np.where(QUIET, 0.0, fitted), LEAST_WANDER**2 * self.threshold * self.drift * RATES)
 
     def ln_prior(self, dose: Dose) -> Floats:
         """Weights for the rates: the spread between units, and the fit's doubt at this pump's load."""
@@ -64,6 +68,7 @@ class WearLaw:
 
 def _bump(centre: float, sd: float) -> Floats:
     weights = np.exp(-0.5 * np.minimum(((LN_RATES - centre) / sd) ** 2, 600))
+    weights *= np.where(QUIET, QUIET_SHARE, 1 - QUIET_SHARE)
     return weights / weights.sum()
 
 
@@ -94,7 +99,9 @@ class Belief:
     @cached_property
     def middle(self) -> int:
         """The filter at the median rate. It gives the estimates; a mean would chase the prior's tail."""
-        return int(np.searchsorted(np.cumsum(self.weights), 0.5))
+        likelier = np.flatnonzero(QUIET if self.weights[QUIET].sum() > 0.5 else ~QUIET)
+        weights = np.cumsum(self.weights[likelier])
+        return int(likelier[np.searchsorted(weights, weights[-1] / 2)])
 
     @property
     def estimated_wear(self) -> float:

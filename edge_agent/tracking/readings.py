@@ -17,7 +17,7 @@ from shared.model.first_passage import normal_cdf
 SURPRISE_SD = 4.0
 SURPRISE_SHARE_OF_THRESHOLD = 0.15
 SURPRISE_RATE_FACTOR = 1.5
-CONFIRMATIONS = 3  # this many surprises in a row, on one side, are real
+CONFIRMATIONS = 3  # this many surprises in a row on one side are real; one fewer if a rate explains them
 UNEXPLAINED = 1e-3  # a confirmed reading less likely than this is a step in wear, not a rate
 WILD_SHARE = 0.02
 NOISE_WINDOW = 32
@@ -109,7 +109,8 @@ class ReadingJudge:
             self.outlying += len(self.waiting)
             self.waiting = []
         self.waiting.append(reading)
-        if len(self.waiting) >= CONFIRMATIONS:
+        explained = all(_is_explained(self.belief.after(w.dose), w.value, noise) for w in self.waiting)
+        if len(self.waiting) >= CONFIRMATIONS - explained:
             self._take_mildest(noise)
 
     def _take_mildest(self, noise: float) -> None:

@@ -117,7 +117,7 @@ class LoadMeter:
     def _is_error_value(self, bar: float) -> bool:
         """Real pressure can pass through these values, but does not jump to them."""
         exact = any(abs(bar - code) < 1e-3 for code in _ERROR_PRESSURES_BAR)
-        return exact and self._bar_time_s > -math.inf and not self._bar > 0.8 * bar
+        return exact and not self._bar > 0.8 * bar
 
     def _other_temperature(self, time_s: float, running_s: float, coolant_c: float) -> float:
         self.stand_ins.no_oil_temp_s += running_s

@@ -93,6 +93,14 @@ def test_captures_learn_the_pumps_own_rate(tmp_path, rate, captures):
     assert end.baseline_rad_s == pytest.approx(1030, abs=1)
 
 
+@pytest.mark.parametrize("rate", [0.5, 2])
+def test_a_few_captures_teach_the_rate_though_the_model_overstates_diffusion(tmp_path, rate):
+    life_h = LIFE_H / rate
+    truck = Truck(tmp_path, published_model(-1.0, 0.0)).read(0, 0, 0)
+    status = truck.follow(lambda hours: 35 * hours / life_h, 1.1 * life_h, life_h / 5.5, noise=0.3)
+    assert status.service_at_engine_hours == pytest.approx(life_h, rel=0.05)
+
+
 def test_a_pump_that_starts_to_wear_out_is_followed(tmp_path):
     def wear_at(hours):
         return 35 * (hours + 7 * max(hours - LIFE_H / 2, 0)) / LIFE_H

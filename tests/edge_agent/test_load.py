@@ -49,7 +49,7 @@ def changed(samples, rows, column, value):
 
 
 @pytest.mark.parametrize("step_s", [0.01, 0.5, 2.0])
-@pytest.mark.parametrize("bar", [3.27, 4.0, 10.2])
+@pytest.mark.parametrize("bar", [3.27, 4.0, 10.5])
 def test_steady_load_follows_the_law_at_any_rate(config, step_s, bar):
     status = status_after(config, steady(100, bar=bar, step_s=step_s))
     assert status.wear == pytest.approx(published_drift(bar, 1400) * 100 / 3600, rel=1e-6)
@@ -95,6 +95,11 @@ def test_a_blip_of_the_throttle_is_real(config):
 def test_a_run_of_error_codes_adds_nothing(config, column, code):
     status = status_after(config, changed(steady(100), slice(41, 61), column, code))
     assert (status.wear, status.faults.error_codes) == (pytest.approx(0.8 * CLEAN), 20)
+
+
+def test_an_error_value_is_one_from_the_first_row_but_not_when_pressure_climbs_to_it(config):
+    assert status_after(config, steady(60, bar=10.2)).wear == 0
+    assert status_after(config, steady(9, bar=10) + steady(50, bar=10.2, start_s=10)).faults.error_codes == 0
 
 
 @pytest.mark.parametrize(

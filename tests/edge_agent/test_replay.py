@@ -62,6 +62,12 @@ def test_one_wrong_timestamp_does_not_use_up_the_captures(agent, tmp_path):
     assert agent(*words, "--json").json["captures_accepted"] == 4
 
 
+def test_captures_are_found_on_both_sides_of_a_clock_that_steps_back(agent, tmp_path):
+    words = idle_with_captures(tmp_path, ["new_746rpm.wav"] * 4)
+    write_drive(words[1], steady(100, 597, 2, start_s=140) + steady(130, 597, 2))
+    assert agent(*words, "--json").json["captures_accepted"] == 4
+
+
 def test_the_plot_is_valid_and_keeps_a_vehicles_name_as_text(agent, tmp_path):
     words = idle_with_captures(tmp_path, ["new_746rpm.wav"] * 4 + ["worn_746rpm.wav"] * 4)
     vehicle_file(tmp_path, text=VEHICLE.replace("truck-017", "<b>A&B"))

@@ -35,6 +35,12 @@ def test_as_windows_saves_it(tmp_path, encoding, line_end):
     assert load_vehicle(path) == clean
 
 
+def test_as_pasted_from_a_web_page(tmp_path):
+    clean = load_vehicle(path := vehicle_file(tmp_path))
+    path.write_bytes(VEHICLE.replace(" ", "\xa0").encode())
+    assert load_vehicle(path) == clean
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
