@@ -19,6 +19,9 @@ run pumpwatch fit readings.csv --threshold 35 --test-rpm 1700 -o model.json
 step "Life at a steady load"
 run pumpwatch life model.json --at pressure_bar=4
 
+step "A report for a design review, against a target of B10 = 5,000 h"
+run pumpwatch report readings.csv --threshold 35 --test-rpm 1700 --at pressure_bar=4 --target-h 5000 -o report.html
+
 step "A truck whose pump wears 1.6 times as fast as the rig's pumps"
 run pumpwatch simulate truck -o truck --model rig/true-model.json --rate-factor 1.6 --seed 1
 # The truck follows the truth; its agent gets only what the fit learnt.
@@ -27,4 +30,4 @@ sed 's|^model = .*|model = "model.json"|' truck/vehicle.toml >vehicle.toml
 step "The agent follows that pump until the lamp lights"
 run pumpwatch-agent replay truck/drive.csv --config vehicle.toml --captures truck/captures.csv --plot wear.svg
 
-printf '\nThe plot is %s/wear.svg. All of its data is simulated.\n' "$1"
+printf '\nThe report is %s/report.html and the plot is %s/wear.svg. All of their data is simulated.\n' "$1" "$1"

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from trainer.report.sections.basis import basis_section
 from trainer.report.charts import chart_style
 from trainer.report.evidence import paths_of
+from trainer.report.markup import Html, tag
+from trainer.report.sections.basis import basis_section
 from trainer.report.sections.fit import laws_section, paths_section, residuals_section
 from trainer.report.sections.life import methods_section, sensitivity_section, survival_section
-from trainer.report.markup import Html, tag
+from trainer.report.sections.summary import summary_section
 from trainer.report.study import Study
 from trainer.report.style import STYLE
-from trainer.report.sections.summary import summary_section
 
 DEFAULT_TITLE = "Wear life report"
 _HEAD = Html(

@@ -42,11 +42,10 @@ tr > :first-child { padding-left: 0 }
 thead th { font-weight: 600; border-bottom-color: #66717e; vertical-align: bottom }
 .figures tr > :not(:first-child) { text-align: right; overflow-wrap: normal }
 .figures tr > td.words { text-align: left; color: #55606c; overflow-wrap: anywhere }
+#methods tbody td:not(.words) { white-space: nowrap }
 .facts th { width: 34%; color: #55606c }
 #methods tbody tr:first-child > * { font-weight: 600 }
 #methods tbody th { overflow-wrap: normal }
-#methods .grid { display: block }
-#methods figure { max-width: 520px; margin-bottom: 8px }
 @media screen and (max-width: 700px) {
   body { padding: 20px 14px }
   .answer { padding: 14px }
@@ -61,6 +60,5 @@ thead th { font-weight: 600; border-bottom-color: #66717e; vertical-align: botto
   figure, table, .answer, .block, #residuals, #survival, #methods { break-inside: avoid }
   h2, h3, h2 + p { break-after: avoid }
   .scroll { overflow: visible }
-  #methods figure { max-width: 50% }
 }
 """

@@ -10,10 +10,15 @@ from shared.model.laws import Floats
 from shared.model.wear_model import Parameters, WearModel
 from trainer.fitting.joint.estimate import JointFit
 from trainer.report.charts import number
-from trainer.report.sections.life import METHOD_NAMES
 from trainer.report.markup import Html, bullets, section, table, tag
 from trainer.report.study import Study
 
+_METHOD_NAMES = {
+    "joint": "joint model",
+    "mle": "maximum likelihood",
+    "ob": "objective Bayes",
+    "bu": "Bayesian updating",
+}
 _LAWS = {
     "power": "as a power of {}",
     "arrhenius": "with {} by the Arrhenius law",
@@ -56,9 +61,9 @@ def _named(model: WearModel, rows: Parameters) -> Iterator[tuple[str, Floats]]:
     yield f"Drift{at and ' at '}{at}", np.exp(rows.ln_drift)
     yield f"Diffusion{at and ' at '}{at}", np.exp(rows.ln_diffusion)
     for i, stress in enumerate(model.stresses):
-        against = {"power": "ln {}", "arrhenius": "1 / {}, in kelvin", "exponential": "{}"}[stress.law]
-        yield f"Slope of ln drift against {against.format(stress.name)}", rows.drift_slopes[:, i]
-        yield f"Slope of ln diffusion against {against.format(stress.name)}", rows.diffusion_slopes[:, i]
+        against = {"power": "ln {}", "arrhenius": "1 / ({} + 273.15)", "exponential": "{}"}[stress.law]
+        yield f"Drift slope, against {against.format(stress.name)}", rows.drift_slopes[:, i]
+        yield f"Diffusion slope, against {against.format(stress.name)}", rows.diffusion_slopes[:, i]
     yield "Time exponent", rows.time_exponent
     yield "Unit spread (sd of ln rate)", rows.unit_spread
     yield "Reading noise (sd)", rows.reading_noise
@@ -74,12 +79,14 @@ def _assumptions(study: Study) -> Iterator[str]:
     yield f"At a steady load wear grows {growth}, with Brownian wander about that trend."
     for stress in model.stresses:
         yield f"The rate of wear changes {_LAWS[stress.law].format(stress.name)}, in service as on test."
+    if model.stresses and q != 1:
+        yield "Stress speeds up time, so the charted drift has the drift slope times the time exponent."
     if model.scales_with_speed:
         yield f"Wear accrues in proportion to pump speed; the test ran at {model.test_rpm:g} rpm."
     if study.life and study.load.cycle:
         yield "The drive cycle repeats for the whole of life. Time with the engine off does not count."
     elif study.life and study.life.duty.pump_rpm is None:
-        yield "The pump turns as fast in service as it did on test."
+        yield "The speed in service is the same as on test."
     if model.method == "joint":
         yield "The tested units are a fair sample of production, and their rates of wear are lognormal."
     else:
@@ -97,7 +104,7 @@ def _provenance(study: Study) -> Iterator[tuple[str, str]]:
         yield "Indicator", f"Ripple frequency, rad/s: {ripple.teeth} teeth at {ripple.reference_rpm:g} rpm"
     if study.life:
         yield "Load in service", str(study.load)
-    yield "Method", f"{model.method}: {METHOD_NAMES[model.method]}"
+    yield "Method", f"{model.method}: {_METHOD_NAMES[model.method]}"
     if isinstance(details, JointFit):
         state = "Converged" if details.converged else "Not converged"
         yield "Sampler", f"{state}, with {details.effective_draws:,.0f} effective draws"

@@ -16,6 +16,7 @@ from trainer.report.evidence import Path, observed_rates, steady_rates
 from trainer.report.markup import Html, grid, section
 from trainer.report.study import Study
 
+DASHES = ("-", "--", ":", "-.", (0, (6, 2)), (0, (3, 1, 1, 1, 1, 1)))
 MOST_POINTS = 2000  # in one chart, which keeps the page small
 
 
@@ -43,7 +44,8 @@ def paths_section(study: Study, paths: Sequence[Path]) -> Html:
         points = np.hstack([(path.time_h, path.change) for path in group])[:, ::stride]
         axes.plot(*points, marker, color=colour, markerfacecolor="none", mew=0.8, label=short(label))
         for path in group:
-            axes.plot(path.time_h, path.fitted, color=colour, linewidth=1, alpha=0.8)
+            line = _smooth(path, float(model.estimate.time_exponent[0]))
+            axes.plot(*line, color=colour if model.method == "joint" else INK, linewidth=1, alpha=0.8)
     sign = -1 if model.direction == "falling" else 1
     reached = max(float(np.max(sign * path.change)) for path in paths) / model.threshold
     if reached > 0.25:
@@ -51,8 +53,8 @@ def paths_section(study: Study, paths: Sequence[Path]) -> Html:
     lines = "each unit's fitted wear" if model.method == "joint" else "the fitted law, the same for all units"
     caption = f"Marks are readings{f' (one in {stride})' * (stride > 1)}; lines are {lines}."
     lead = (
-        f"The indicator {'falls' if sign < 0 else 'rises'} with wear, and a unit is worn out once it has moved "
-        f"by {model.threshold:g}. The most worn unit reached {reached:.0%} of that on test."
+        f"The indicator {'falls' if sign < 0 else 'rises'} with wear, and a unit is worn out once it has "
+        f"moved by {model.threshold:g}. The most worn unit reached {reached:.0%} of that on test."
     )
     charts = [figure(axes, "Readings and fit", caption), *(_schedule(s, groups) for s in model.stresses)]
     if model.method == "joint" and len(charts) % 2 and len(paths) > 1 and len(model.stresses) != 1:
@@ -60,12 +62,24 @@ def paths_section(study: Study, paths: Sequence[Path]) -> Html:
     return section("paths", "Wear on test", lead, grid(*charts))
 
 
+def _smooth(path: Path, q: float) -> tuple[Floats, Floats]:
+    """The fitted wear between readings too: there it is exposure that grows evenly, not wear."""
+    time_h = np.union1d(path.time_h, np.linspace(path.time_h[0], path.time_h[-1], 60))
+    exposure = np.interp(time_h, path.time_h, np.abs(path.fitted) ** (1 / q))
+    return time_h, np.sign(path.fitted[-1]) * exposure**q
+
+
 def _schedule(stress: Stress, groups: dict[str, list[Path]]) -> Html:
     axes = new_axes("Time on test, h", short(stress.name))
-    for path in (path for group in groups.values() for path in group):
-        axes.stairs(path.step_stresses[stress.name], path.time_h, baseline=None, color=INK, linewidth=1.3)
+    schedules = {path.step_stresses[stress.name].tobytes() for group in groups.values() for path in group}
+    for (label, group), (colour, _), dashes in zip(groups.items(), SERIES, DASHES, strict=False):
+        for path in group:
+            levels = path.step_stresses[stress.name]
+            line = axes.stairs(levels, path.time_h, baseline=None, color=INK, linewidth=1.4)
+            if len(schedules) > 1:
+                line.set(edgecolor=colour, linestyle=dashes, label=short(label) if path is group[0] else "")
     axes.use_sticky_edges = False
-    return figure(axes, f"The test's {stress.name}", "One line for each unit; units run alike coincide.")
+    return figure(axes, f"The test's {stress.name}", "Units that ran alike share a line.")
 
 
 def _unit_rates(paths: Sequence[Path]) -> Html:
@@ -86,7 +100,7 @@ def laws_section(study: Study, paths: Sequence[Path]) -> Html:
         return section("laws", heading, lead)
     lead = (
         "Drift is the mean rate of wear, and diffusion its random wander. The line is solid over the tested "
-        "range; where it is dashed, only the law speaks."
+        "range; the dashed part is extrapolation."
         + " The other stresses are held at their reference levels."
         * (len(model.stresses) > 1)
     )
@@ -113,6 +127,7 @@ def _laws(study: Study, paths: Sequence[Path], column: int) -> Iterator[Html]:
             "Each mark is one unit at one level.",
             "Each mark pools the units at one level, less the reading noise.",
         )
+    weighted = " The load in service is a mean weighted by wear." * bool(study.load.cycle)
     q = float(model.estimate.time_exponent[0])
     per = ("h", "√h") if q == 1 else (f"h^{q:.2f}", f"h^{q / 2:.2f}")
     best, draws = (steady_rates(rows, column, stress, at) for rows in (model.estimate, model.draws))
@@ -125,12 +140,12 @@ def _laws(study: Study, paths: Sequence[Path], column: int) -> Iterator[Html]:
         axes.plot(at[tested], best[i][0, tested], color=BLUE, linewidth=2, label="fitted law")
         unseen = _mark_rates(axes, observed[i])
         if use is not None:
-            label = "service, by wear" if study.load.cycle else "in service"
+            label = "in service"
             axes.axvline(use, color=RED, linestyle=":", linewidth=1.5)
             axes.plot(use, best[i][0, at == use], "D", color=RED, markersize=6, label=label)
         _straighten(axes, stress, low, high)
         log_ticks(axes.yaxis)
-        yield figure(axes, f"{name} against {stress.name}", marks[i] + unseen)
+        yield figure(axes, f"{name} against {stress.name}", marks[i] + unseen + weighted)
 
 
 def _mark_rates(axes: Axes, rates: Floats) -> str:
@@ -175,8 +190,8 @@ def residuals_section(study: Study, paths: Sequence[Path]) -> Html:
     lead = (
         "A residual is how far a reading fell from what the model expected, given the readings before it; "
         f"above 0 is more wear. Of {count:,} residuals, {np.mean(np.abs(residual) <= 2):.0%} lie within two "
-        f"standard deviations, where a right model gives about 95%. Their spread is {residual.std():.2f}, "
-        "where it gives about 1."
+        f"standard deviations, and their spread is {residual.std():.2f}. "
+        "A right model gives about 95% and 1."
     )
     if study.model.method != "joint":
         lead += " This method takes its diffusion from a regression, so its spread may be far from 1."

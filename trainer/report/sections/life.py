@@ -14,12 +14,6 @@ from trainer.report.charts import BLUE, GREY, INK, PALE, RED, figure, log_ticks,
 from trainer.report.markup import Html, grid, section, table
 from trainer.report.study import Study
 
-METHOD_NAMES = {
-    "joint": "joint model",
-    "mle": "maximum likelihood",
-    "ob": "objective Bayes",
-    "bu": "Bayesian updating",
-}
 _SIGNALS = {
     "pressure_bar": "Outlet pressure, bar",
     "pump_rpm": "Pump speed, rpm",
@@ -40,13 +34,13 @@ def survival_section(study: Study, life: Life) -> Html:
     steep = np.geomspace(lives[min(lives)].value / 1.3, lives[max(lives)].value * 1.3, 40)
     time_h = np.union1d(np.geomspace(min(ends), max(ends), 70), steep)
     good = [life.reliability(hours, interval) for hours in time_h]
-    axes = new_axes("Running hours (log scale)", "Pumps still under the threshold")
+    axes = new_axes("Running hours (log scale)", "Units still under the threshold")
     low, high = [g.low for g in good], [g.high for g in good]
     axes.fill_between(time_h, low, high, color=PALE, linewidth=0, label=study.interval_name)
     axes.plot(time_h, [g.value for g in good], color=BLUE, linewidth=2, label="estimate")
     axes.axhline(1 - study.share, color=GREY, linestyle="--", linewidth=1)
     caption = f"The curve crosses the dashed line at {b_name(study.share)}."
-    lead = f"The share of pumps that have not yet worn out, {study.load}."
+    lead = f"The share of units that have not yet worn out, {study.load}."
     if target:
         axes.axvline(target.hours, color=RED, linestyle=":", linewidth=1.5)
         axes.plot(target.hours, 1 - target.share, "D", color=RED, markersize=6, label="target")
@@ -69,7 +63,7 @@ def methods_section(study: Study) -> Html:
     axes = new_axes(f"{name}, h (log scale)", "", 2.3)
     rows = []
     for row, result in enumerate(study.methods):
-        label = f"{result.method}: {METHOD_NAMES[result.method]}"
+        label: str = result.method
         if not result.life:
             rows.append([label, f"Does not apply: {result.problem}."])
             continue
@@ -86,9 +80,10 @@ def methods_section(study: Study) -> Html:
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
     log_ticks(axes.xaxis)
     lead = (
-        f"{name} {study.load}{'' if study.life else ', the middle of the test'}. This report rests on the first. "
-        "The joint model allows for differences between units and for reading noise; the other three are the "
-        "published step-stress estimators, which allow for neither."
+        f"{name} {study.load}{'' if study.life else ', the middle of the test'}. "
+        f"This report rests on {study.model.method}. The joint model allows for differences between units "
+        "and for reading noise. The published step-stress estimators allow for neither: mle is maximum "
+        "likelihood, ob objective Bayes and bu Bayesian updating."
     )
     headings = [
         "Method",
@@ -127,12 +122,12 @@ def sensitivity_section(study: Study, life: Life) -> Html:
         figure(axes, f"{name} against the threshold", "The ring marks the threshold used."),
         table(("Threshold", f"{name}, h", f"{study.interval_name}, h"), rows),
     ]
-    lead = "The threshold is a judgement, not a measurement, so here is life at others."
+    lead = "The threshold is a judgement, not a measurement, so this shows life at other thresholds."
     if cycle := study.load.cycle:
-        lead += " Below it are the loads that do the damage."
+        lead += " Then come the loads that do the damage."
         parts += [_damage(_SIGNALS[signal], bands) for signal, bands in damage_by_load(life, cycle).items()]
     else:
-        lead += " The load is steady, so it does all the damage."
+        lead += " The load is steady, so there is no damage by load to show."
     return section("sensitivity", "What life depends on", lead, grid(*parts))
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from trainer.life.estimate import Life
 from trainer.life.verdict import b_name, hours_text
-from trainer.report.sections.life import METHOD_NAMES, chance, span
 from trainer.report.markup import Html, bullets, join, tag
+from trainer.report.sections.life import chance, span
 from trainer.report.study import Study
 
 _SIGNS = {"met": "✓", "not_shown": "?", "missed": "✕"}
@@ -48,7 +48,7 @@ def _answer(study: Study, life: Life) -> Html:
     target, verdict, name = study.target, study.methods[0].verdict, b_name(study.share)
     hours = life.quantile_h(study.share, study.interval)
     words = (
-        f"Running {study.load}, {100 * study.share:g}% of pumps are expected to wear out by "
+        f"Running {study.load}, {100 * study.share:g}% of units are expected to wear out by "
         f"{hours_text(hours.value)} h. That is the {name} life, by the {study.model.method} fit."
     )
     tiles = [(f"{name} life", f"{hours_text(hours.value)} h", f"{study.interval_name} {span(hours)} h")]
@@ -77,15 +77,21 @@ def _answer(study: Study, life: Life) -> Html:
             ("B50, the median life", f"{hours_text(median.value)} h", f"90% interval {span(median)} h")
         )
         words += " No target was given, so there is no verdict."
+    if study.warnings:
+        words += " Read the warnings below before relying on this."
     boxes = (tag("div", tag("span", a), tag("strong", b), tag("span", c)) for a, b, c in tiles)
     return join(tag("p", words), tag("div", *boxes, class_="tiles"))
 
 
 def _disagreement(study: Study) -> Iterator[str]:
     main, *others = study.methods
-    for other in others:
-        if main.verdict and other.verdict and main.verdict.met and not other.verdict.met:
-            yield f"By {METHOD_NAMES[other.method]} ({other.method}) the target is not shown to be met."
+    differing = [
+        f"{other.method} says {other.verdict.result.replace('_', ' ')}"
+        for other in others
+        if main.verdict and other.verdict and other.verdict.result != main.verdict.result
+    ]
+    if differing:
+        yield f"The verdict depends on the method: {', '.join(differing)}."
 
 
 def _outside(study: Study, life: Life) -> Iterator[str]:
@@ -98,7 +104,7 @@ def _outside(study: Study, life: Life) -> Iterator[str]:
         else:
             words = (
                 f"{share:.0%} of the wear in service is at {stress.stress} outside {tested}. "
-                f"Weighted by wear, it is typically {stress.typical:.4g}."
+                f"Weighted by wear, it is typically {stress.typical:.3g}."
             )
         yield words + " The intervals hold only if the law holds out there." * (share >= 0.005)
     if not study.model.stresses:
