@@ -42,10 +42,9 @@ tr > :first-child { padding-left: 0 }
 thead th { font-weight: 600; border-bottom-color: #66717e; vertical-align: bottom }
 .figures tr > :not(:first-child) { text-align: right; overflow-wrap: normal }
 .figures tr > td.words { text-align: left; color: #55606c; overflow-wrap: anywhere }
-#methods tbody td:not(.words) { white-space: nowrap }
 .facts th { width: 34%; color: #55606c }
 #methods tbody tr:first-child > * { font-weight: 600 }
-#methods tbody th { overflow-wrap: normal }
+#methods th { overflow-wrap: normal }
 @media screen and (max-width: 700px) {
   body { padding: 20px 14px }
   .answer { padding: 14px }
@@ -57,8 +56,10 @@ thead th { font-weight: 600; border-bottom-color: #66717e; vertical-align: botto
 @media print {
   body { padding: 0; font-size: 9.5pt }
   section { margin-top: 16px; padding-top: 12px }
-  figure, table, .answer, .block, #residuals, #survival, #methods { break-inside: avoid }
+  figure, table, .answer, .block, section:not(#assumptions) { break-inside: avoid }
   h2, h3, h2 + p { break-after: avoid }
   .scroll { overflow: visible }
+  th, td { padding: 3px 0 3px 7px }
+  #methods table { font-size: .85em }
 }
 """

@@ -13,12 +13,13 @@ from trainer.report.evidence import observed_rates, paths_of
 from trainer.report.study import study_of
 
 STAND_IN = (DATA / "ssadt_stand_in.csv", "--threshold", 35, "--test-rpm", 1700)
+A4_TEXT = {"width": 680, "height": 1009}
 FIT_SECTIONS = ["verdict", "paths", "laws", "residuals", "methods", "assumptions"]
 
 
 @pytest.fixture
 def report(pumpwatch, tab, tmp_path):  # noqa: F811
-    """Write a report and open it. Every page must stand alone and fit a phone."""
+    """Write a report and open it. Every page must stand alone and fit a phone and a sheet of paper."""
 
     def run(*words):
         path = tmp_path / "report.html"
@@ -31,6 +32,9 @@ def report(pumpwatch, tab, tmp_path):  # noqa: F811
         assert len(ids) == len(set(ids))
         assert set(re.findall(r'(?:href="#|url\(#)([^")]+)', path.read_text("utf-8"))) <= set(ids)
         assert not re.search(r"\b(nan|inf|None)\b", tab.page.text_content("body"))
+        tab.page.emulate_media(media="print")
+        assert tab.overflow_px(A4_TEXT) == 0  # paper cannot scroll, so what overflows is lost
+        tab.page.emulate_media(media="screen")
         return ran.json, tab.page
 
     return run
