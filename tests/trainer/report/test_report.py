@@ -57,7 +57,7 @@ def test_the_page_and_its_json_agree_with_the_verdict_command(report, pumpwatch)
     assert [row.split()[:2] for row in rows] == [
         [m, f"{r['life_h']:,.0f}"] for m, r in data["methods"].items()
     ]
-    assert "Simulated" not in page.inner_text("body")
+    assert "Simulated data." in page.inner_text("body")
 
 
 def test_simulated_readings_over_a_cycle(report, pumpwatch, tmp_path):
