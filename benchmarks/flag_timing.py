@@ -47,7 +47,7 @@ def follow(rate_factor, seed, *, captures_a_life=150, wild_share=0.02, step_s=30
         history.note(feed(tracker, trip, captures))
         if life_h is None and trip.wear.max() >= model.threshold:
             life_h = trip.engine_hours[np.argmax(trip.wear >= model.threshold)]
-        if life_h and (tracker.flag == "service" or trip.engine_hours[-1] > 2 * life_h):
+        if life_h and (tracker.progress.flag == "service" or trip.engine_hours[-1] > 2 * life_h):
             break
     status = tracker.status()
     by_load_h = model.threshold * status.engine_hours / status.wear_from_load

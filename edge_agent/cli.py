@@ -8,6 +8,11 @@ from collections.abc import Sequence
 from shared.command_line import run_program
 
 COMMANDS = {
+    "run": "Follow the pump on live inputs, and drive the lamp",
+    "status": "Show the pump's wear, flag and remaining life",
+    "check": "Show which signals arrive, and what is wrong with the installation",
+    "history": "List, export or plot the record of this vehicle's pumps",
+    "service": "Record a pump change, or start on a used pump",
     "replay": "Follow a new pump through a recorded drive",
 }
 

@@ -123,6 +123,10 @@ def positive_integer(text: str) -> int:
     return int(text)
 
 
+def add_config_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", required=True, metavar="VEHICLE", help="the vehicle file")
+
+
 def add_column_option(parser: argparse.ArgumentParser) -> None:
     """Accept `--column`; `mapped_columns` reads it."""
     words = "which heading holds one of our columns; may be repeated"

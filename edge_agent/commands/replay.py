@@ -9,7 +9,7 @@ from pathlib import Path
 
 from edge_agent.replay import replay
 from edge_agent.tracking.status import describe
-from shared.command_line import Output, add_column_option, mapped_columns
+from shared.command_line import Output, add_column_option, add_config_option, mapped_columns
 from shared.files import check_output, write_atomically
 from shared.vehicle.config import load_vehicle
 from shared.wear_chart import wear_chart
@@ -17,7 +17,7 @@ from shared.wear_chart import wear_chart
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("log", type=Path, metavar="LOG", help="a drive table or a J1939 log")
-    parser.add_argument("--config", type=Path, required=True, metavar="VEHICLE", help="the vehicle file")
+    add_config_option(parser)
     parser.add_argument("--captures", type=Path, metavar="INDEX", help="a table of time_s and file")
     parser.add_argument(
         "--plot", type=Path, metavar="FILE.svg", help="draw wear, its band, captures and flags"

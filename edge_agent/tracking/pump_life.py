@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from edge_agent.tracking.belief import Belief, WearLaw
 from edge_agent.tracking.dose import Dose, score
 from edge_agent.tracking.readings import Reading, ReadingJudge
-from shared.history import FlagName
+from shared.history import FlagName, WearPoint
 from shared.model.laws import Floats
 from shared.model.wear_model import WearModel
 from shared.vehicle.config import VehicleConfig
@@ -35,6 +35,12 @@ class Outlook:
 
     belief: Belief
     duty: Dose  # of recent running
+
+    def point(self, engine_hours: float) -> WearPoint:
+        belief, law = self.belief, self.belief.law
+        wear, low, high = (max(value, 0.0) for value in (belief.estimated_wear, *belief.wear_interval()))
+        from_load = law.drift * law.scaled(belief.dose.exposure)
+        return WearPoint(engine_hours, wear, min(low, wear), max(high, wear), from_load)
 
 
 class PumpLife:

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
 
+from edge_agent.tracking.progress import Progress
+from edge_agent.tracking.pump_life import PumpLife
 from shared.history import FlagName
+from shared.model.laws import Floats
 from shared.readers.samples import Faults
-from shared.vehicle.load_meter import StandIns, duration
+from shared.vehicle.config import VehicleConfig
+from shared.vehicle.load_meter import StandIns, duration, input_warnings
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,52 @@ class Status:
     faults: Faults
     stand_ins: StandIns
     warnings: tuple[str, ...]
+
+
+def make_status(life: PumpLife, open_usage: Floats, progress: Progress, config: VehicleConfig) -> Status:
+    outlook = life.outlook(open_usage)
+    belief, point = outlook.belief, outlook.point(progress.engine_s / 3600)
+    exposure = belief.dose.exposure
+    remaining = (
+        belief.remaining_h(outlook.duty) if outlook.duty.exposure > 0 and not progress.unseen_s else None
+    )
+    return Status(
+        vehicle_id=config.vehicle_id,
+        flag=progress.flag,
+        wear=point.wear,
+        wear_interval=(point.low, point.high),
+        wear_from_load=point.wear_from_load,
+        threshold=life.law.threshold,
+        rate_factor=belief.rate,
+        engine_hours=point.engine_hours,
+        service_at_engine_hours=progress.service_at_h,
+        remaining_h=(0.0, 0.0, 0.0) if progress.flag == "service" else remaining,
+        baseline_rad_s=life.sign * float(belief.baseline[belief.middle]) if life.judge.has_baseline else None,
+        captures_accepted=progress.accepted,
+        captures_rejected=progress.rejected,
+        captures_outlying=life.judge.outlying,
+        wear_share_cold=belief.dose.cold_exposure / exposure if exposure else 0.0,
+        wear_share_untested=belief.dose.untested_exposure / exposure if exposure else 0.0,
+        faults=replace(progress.faults),
+        stand_ins=replace(progress.stand_ins),
+        warnings=tuple(_warnings(life, belief.estimated_wear, progress, config)),
+    )
+
+
+def _warnings(life: PumpLife, wear: float, progress: Progress, config: VehicleConfig) -> Iterator[str]:
+    yield from input_warnings(progress.faults, progress.stand_ins, progress.engine_s / 3600, config)
+    if progress.unseen_s:
+        yield (
+            f"This pump's {duration(progress.unseen_s)} of earlier use will be counted once "
+            f"{config.pump.learn_duty_h:g} h of running have shown the vehicle's duty."
+        )
+    unchecked_s = progress.engine_s - progress.last_accepted_s
+    if unchecked_s > config.captures.overdue_h * 3600:
+        yield f"No capture has been accepted for {duration(unchecked_s)}: wear rests on load alone."
+    if life.judge.has_baseline and life.judge.waiting:
+        yield "The latest capture is far from the estimate. It counts once others confirm it."
+    if wear < -max(0.2 * life.law.threshold, 4 * life.judge.noise):
+        yield "The ripple reads well below this pump's baseline. Was the pump or sensor changed?"
 
 
 def describe(status: Status) -> str:

@@ -11,8 +11,10 @@ from typing import Annotated
 from shared.errors import InputError
 from shared.files import AnyPath
 from shared.settings_file import Between, read_settings
-from shared.vehicle.connections import Can, Mqtt
 from shared.vehicle.pressure_maps import PressureMap, PressureSensor
+from shared.vehicle.wiring.inputs import Can, DropFolder, Recording, Serial
+from shared.vehicle.wiring.lamp import Lamp
+from shared.vehicle.wiring.mqtt import Mqtt
 
 Celsius = Annotated[float, Between(-60, 200)]
 Rpm = Annotated[float, Between(1, 20_000)]
@@ -22,6 +24,7 @@ Rpm = Annotated[float, Between(1, 20_000)]
 class Pump:
     teeth: Annotated[int, Between(3, 100)]
     drive_ratio: Annotated[float, Between(0.1, 10)]  # pump rpm for each engine rpm
+    learn_duty_h: Annotated[float, Between(0.001, 1000)] = 10.0  # before a used pump's past is counted
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class Captures:
     steady_within_rpm: Rpm = 60.0
     baseline_count: Annotated[int, Between(1, 20)] = 4
     noise_rad_s: Annotated[float, Between(0.001, 100)] = 0.5  # the least scatter to expect
+    every_h: Annotated[float, Between(0.001, 1e5)] = 25.0
+    retry_s: Annotated[float, Between(0.1, 86_400)] = 60.0  # also between the baseline's captures
     overdue_h: Annotated[float, Between(0.01, 1e6)] = 500.0
     channel: str | None = None
     rate_hz: Annotated[float, Between(1, 1e7)] | None = None
@@ -92,6 +97,10 @@ class VehicleConfig:
     captures: Captures = field(default_factory=Captures)
     flag: Flag = field(default_factory=Flag)
     can: Can = field(default_factory=Can)
+    serial: Serial | None = None
+    drop_folder: DropFolder | None = None
+    recording: Recording | None = None
+    lamp: Lamp = field(default_factory=Lamp)
     mqtt: Mqtt | None = None
 
     def __post_init__(self) -> None:

@@ -33,9 +33,9 @@ class LoadMeter:
     The sink gets engine speed, outlet pressure and oil temperature; the last two may be NaN.
     """
 
-    def __init__(self, config: VehicleConfig, sink: Sink, faults: Faults) -> None:
+    def __init__(self, config: VehicleConfig, sink: Sink, faults: Faults, stand_ins: StandIns) -> None:
         self.faults = faults
-        self.stand_ins = StandIns()
+        self.stand_ins = stand_ins
         self.time_s = -math.inf
         self._config = config
         self._sink = sink

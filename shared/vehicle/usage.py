@@ -54,6 +54,16 @@ class Usage:
         return rows
 
 
+def usage_since(earlier: Floats, now: Floats) -> Floats:
+    """The rows that were added to one Usage between two calls of `rows`, which keeps its order."""
+    before = np.zeros_like(now)
+    before[: len(earlier)] = earlier
+    grown = now[:, 0] > before[:, 0]
+    now, before = now[grown], before[grown]
+    seconds = now[:, :1] - before[:, :1]
+    return np.hstack([seconds, (now[:, 1:] * now[:, :1] - before[:, 1:] * before[:, :1]) / seconds])
+
+
 def signal_column(stress: Stress, fixed: Mapping[str, float]) -> int | None:
     """The column of the usage rows that gives this stress; None when it has a fixed value."""
     return None if stress.name in fixed else 1 + SIGNALS.index(stress.quantity)

@@ -6,7 +6,7 @@ import argparse
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from shared.command_line import Output, add_column_option, mapped_columns
+from shared.command_line import Output, add_column_option, add_config_option, mapped_columns
 from shared.vehicle.config import load_vehicle
 from trainer.life.cycles import mix_cycles, read_cycle
 from trainer.life.pressure_fit import fit_pressure_map
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "logs", nargs="+", type=Path, metavar="LOG", help="drives with speed and oil pressure"
     )
-    parser.add_argument("--config", type=Path, required=True, metavar="VEHICLE", help="the vehicle file")
+    add_config_option(parser)
     add_column_option(parser)
 
 

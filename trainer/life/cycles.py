@@ -20,7 +20,7 @@ from shared.readers.tables import Clock, Column, Table, open_table
 from shared.readers.tables.clock import TIME_ALIASES
 from shared.units import normalise
 from shared.vehicle.config import VehicleConfig
-from shared.vehicle.load_meter import LoadMeter, input_warnings, read_vehicle_log
+from shared.vehicle.load_meter import LoadMeter, StandIns, input_warnings, read_vehicle_log
 from shared.vehicle.usage import Usage, check_stresses, usage_duty
 
 _HEADINGS = ("time_s", *TIME_ALIASES, "speed_pct", "engine_rpm", "oil_pressure_bar")
@@ -53,7 +53,7 @@ def read_cycle(path: AnyPath, config: VehicleConfig) -> Cycle:
         if seconds and outlet_bar == outlet_bar:
             usage.add(seconds, rpm * ratio, outlet_bar, temp_c)
 
-    meter = LoadMeter(config, add, faults)
+    meter = LoadMeter(config, add, faults, StandIns())
     for sample in _samples(path, config, faults):
         meter.add(sample)
     meter.finish()

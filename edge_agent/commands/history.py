@@ -1,0 +1,108 @@
+"""pumpwatch-agent history"""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from edge_agent.state.store import open_store
+from edge_agent.state.tables import PumpEntry
+from shared.command_line import Output, add_config_option, positive_integer
+from shared.errors import InputError
+from shared.files import check_output, write_atomically
+from shared.history import History
+from shared.readers.tables import write_table
+from shared.vehicle.config import load_vehicle
+from shared.wear_chart import wear_chart
+
+EVENT_COLUMNS = (
+    "engine_hours",
+    "event",
+    "wear",
+    "wear_low",
+    "wear_high",
+    "wear_from_load",
+    "omega_rad_s",
+    "note",
+)
+USAGE_COLUMNS = ("until_engine_hours", "seconds", "pump_rpm", "pressure_bar", "oil_temp_c")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+    add = parser.add_argument
+    add(
+        "--pump",
+        type=positive_integer,
+        metavar="N",
+        help="an earlier pump's number (default: the present one)",
+    )
+    add("-o", "--output", type=Path, metavar="FILE.csv", help="export wear, captures and flags")
+    add("--usage", type=Path, metavar="FILE.csv", help="export the time spent at each load")
+    add("--plot", type=Path, metavar="FILE.svg", help="draw wear, its band, captures and flags")
+
+
+def run(args: argparse.Namespace) -> Output:
+    config = load_vehicle(args.config)
+    for path, suffix in ((args.output, ".csv"), (args.usage, ".csv"), (args.plot, ".svg")):
+        if path:
+            check_output(path, suffix=suffix)
+    with open_store(config, writable=False) as store:
+        pumps, number = store.tables.pumps(), args.pump or store.pump.number
+        if number > len(pumps):
+            raise InputError(
+                f"there is no pump {number}", f"Give a number from 1 to {len(pumps)}", config.state_dir
+            )
+        history, now = store.history(number), asdict(store.tracker.status())
+        if args.usage:
+            record = [(stretch.engine_hours, stretch.usage) for stretch in store.tables.stretches(number)]
+            if number == store.pump.number:
+                record.append((now["engine_hours"], store.tracker.usage.rows()))
+            write_table(
+                args.usage, USAGE_COLUMNS, ((hours, *row) for hours, rows in record for row in rows.tolist())
+            )
+    if args.output:
+        write_table(
+            args.output, EVENT_COLUMNS, _event_rows(history), {"vehicle": config.vehicle_id, "pump": number}
+        )
+    if args.plot:
+        threshold = (pumps[number - 1].last_status or now)["threshold"]
+        write_atomically(args.plot, wear_chart(history, threshold, f"{config.vehicle_id}, pump {number}"))
+    lines = [_describe(pump, now) for pump in pumps]
+    lines += [f"Wrote {path}" for path in (args.output, args.usage, args.plot) if path]
+    return Output(
+        "\n".join(lines), {"pumps": [asdict(pump) for pump in pumps], "pump": number, **asdict(history)}
+    )
+
+
+def _describe(pump: PumpEntry, now: dict[str, object]) -> str:
+    status = pump.last_status or now
+    state = f"removed {pump.removed_on}" if pump.removed_on else "fitted now"
+    return (
+        f"Pump {pump.number}, {state}: {status['engine_hours']:,.1f} h, wear {status['wear']:.3g}, "
+        f"flag {status['flag']}, {status['captures_accepted']} captures"
+        + (f"; found: {pump.found}" if pump.found else "")
+    )
+
+
+def _event_rows(history: History) -> list[tuple[object, ...]]:
+    blank = (None,) * 3
+    rows: list[tuple[Any, ...]] = [
+        (
+            c.engine_hours,
+            "capture" if c.accepted else "rejected",
+            history.wear_read(c),
+            *blank,
+            c.omega_rad_s,
+            c.reason,
+        )
+        for c in history.captures
+    ]
+    rows += [
+        (p.engine_hours, "estimate", p.wear, p.low, p.high, p.wear_from_load, None, None)
+        for p in history.points
+    ]
+    rows += [(change.engine_hours, "flag", None, *blank, None, change.flag) for change in history.flags]
+    return sorted(rows, key=lambda row: row[0])

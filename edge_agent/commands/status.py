@@ -1,0 +1,29 @@
+"""pumpwatch-agent status"""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict
+
+from edge_agent.state.report import AgentStatus, read_status
+from edge_agent.tracking.status import describe
+from shared.command_line import Output, add_config_option
+from shared.vehicle.config import load_vehicle
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+
+
+def run(args: argparse.Namespace) -> Output:
+    return status_output(read_status(load_vehicle(args.config)))
+
+
+def status_output(status: AgentStatus) -> Output:
+    rows = [("lamp", status.lamp.replace("_", " "))]
+    if status.running:
+        rows.append(("inputs", ", ".join(f"{name} {state}" for name, state in status.inputs.items())))
+    rows += [("warning", warning) for warning in status.warnings]
+    return Output(
+        "\n".join([describe(status), *(f"  {name:<12}{text}" for name, text in rows)]), asdict(status)
+    )

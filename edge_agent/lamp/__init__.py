@@ -1,0 +1,1 @@
+"""The service lamp and the ways to show it."""

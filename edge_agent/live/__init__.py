@@ -1,0 +1,1 @@
+"""Drives the tracker from live inputs."""

@@ -1,0 +1,168 @@
+"""The loop of `pumpwatch-agent run`. Only this thread touches the tracker and the state."""
+
+from __future__ import annotations
+
+import logging
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+
+from edge_agent.lamp.lamps import Lamps
+from edge_agent.live.health import Health
+from edge_agent.live.recorder import Recorder
+from edge_agent.live.systemd import notify
+from edge_agent.sources.inbox import MOST_WAITING, Delivery, Inbox
+from edge_agent.sources.wiring import Inputs, open_inputs
+from edge_agent.state.report import AgentStatus, agent_status, lamp_state
+from edge_agent.state.store import Store, open_store
+from edge_agent.tracking.tracker import Event
+from shared.history import CaptureResult, FlagChange
+from shared.readers.samples import Sample
+from shared.vehicle.config import VehicleConfig
+
+log = logging.getLogger(__name__)
+
+TICK_S = 0.25
+# Each save wears the flash, and each second between saves is wear that a power cut loses.
+SAVE_EVERY_S = 7.0
+SHORTEST_SAVE_GAP_S = 0.05  # matters only on a bench that plays faster than real time
+
+
+def run(config: VehicleConfig, stop: threading.Event, speed: float = 1.0) -> AgentStatus:
+    """Follow the pump until `stop` is set. `speed` is that of a bench that plays faster than real time."""
+    with ExitStack() as stack:
+        store = stack.enter_context(open_store(config, writable=True))
+        inbox = Inbox(MOST_WAITING)
+        inputs = open_inputs(config, inbox, store.tracker.faults, speed)
+        lamps = stack.enter_context(closing(Lamps(config, inputs.can, lamp_state(store))))
+        recorder = stack.enter_context(closing(Recorder(config))) if config.recording else None
+        agent = Agent(store, inputs, lamps, recorder)
+        with ExitStack() as running:
+            for source in inputs.sources:
+                running.callback(source.close)
+                source.start()
+            agent.start()
+            while not stop.is_set():
+                agent.step(inbox, TICK_S)
+            notify("STOPPING=1")
+        while not inbox.empty():
+            agent.step(inbox, 0)
+        agent.finish()
+        return agent_status(store, running=False)
+
+
+class Agent:
+    def __init__(self, store: Store, inputs: Inputs, lamps: Lamps, recorder: Recorder | None) -> None:
+        self._store = store
+        self._inputs = inputs
+        self._lamps = lamps
+        self._recorder = recorder
+        self._health = Health(store.config, time.monotonic())
+        self._sample_time_s = -math.inf  # on the clock of whichever source gives the load
+        self._tick_at_s = self._saved_at_s = 0.0
+        self._saved_engine_s = store.tracker.progress.engine_s
+        self._unsaved = False
+        self._once_saved: list[Callable[[], None]] = []
+        self._told: set[str] = set()
+
+    def start(self) -> None:
+        store = self._store
+        for problem in filter(None, (store.damage_notice, store.model_problem)):
+            log.error(problem)
+        self._tick(time.monotonic())
+        self._save()
+        log.info(
+            "Ready: %s, pump %d, flag %s.",
+            store.config.vehicle_id,
+            store.pump.number,
+            store.tracker.progress.flag,
+        )
+        notify("READY=1")
+
+    def step(self, inbox: Inbox, wait_s: float) -> None:
+        try:
+            item = inbox.get(timeout=wait_s)
+        except queue.Empty:
+            item = None
+        now_s = time.monotonic()
+        if isinstance(item, Delivery):
+            self._take_capture(item)
+        elif item:
+            self._take_sample(now_s, item)
+        if now_s >= self._tick_at_s:
+            self._tick(now_s)
+        since_s, run_s = (
+            now_s - self._saved_at_s,
+            self._store.tracker.progress.engine_s - self._saved_engine_s,
+        )
+        if (since_s >= SAVE_EVERY_S and (run_s or self._unsaved)) or (
+            run_s >= SAVE_EVERY_S and since_s >= SHORTEST_SAVE_GAP_S
+        ):
+            self._save()
+
+    def finish(self) -> None:
+        self._note(self._store.tracker.finish())
+        self._save()
+
+    def _take_sample(self, now_s: float, sample: Sample) -> None:
+        tracker, board = self._store.tracker, self._inputs.board
+        if self._recorder:
+            self._recorder.add_sample(sample)
+        self._sample_time_s = sample[0]
+        if events := tracker.add_sample(sample):
+            self._note(events)
+        self._health.hear(now_s, sample, tracker.progress.engine_s)
+        if board and tracker.wants_capture(sample[0]):
+            board.request_capture()
+
+    def _take_capture(self, delivery: Delivery) -> None:
+        tracker = self._store.tracker
+        if self._recorder:
+            self._recorder.add_capture(delivery)
+        if delivery.stored:
+            self._once_saved.append(delivery.stored)
+        if delivery.capture:
+            self._note(tracker.add_capture(self._sample_time_s, delivery.capture))
+        else:
+            self._note(tracker.reject_capture(delivery.problem))
+
+    def _note(self, events: Sequence[Event]) -> None:
+        self._unsaved = True
+        if self._store.note(events):
+            self._save()  # before anyone is told, so that what was told is never lost
+        for event in events:
+            if isinstance(event, FlagChange):
+                log.warning("Flag %s at %.3f engine hours.", event.flag, event.engine_hours)
+            elif isinstance(event, CaptureResult) and event.accepted:
+                log.info("Capture accepted: omega %.2f rad/s.", event.omega_rad_s)
+            elif isinstance(event, CaptureResult):
+                log.info("Capture rejected: %s.", event.reason)
+
+    def _tick(self, now_s: float) -> None:
+        store = self._store
+        self._tick_at_s = now_s + TICK_S
+        others = [*self._lamps.problems, *filter(None, [self._recorder and self._recorder.problem])]
+        before, store.senses = (
+            store.senses,
+            self._health.senses(now_s, self._inputs.sources, store.tracker.progress, others),
+        )
+        self._unsaved |= store.senses != before
+        if (store.senses.inputs, store.senses.faulty) != (before.inputs, before.faulty):
+            # `status` should show it soon, but a loose wire must not wear out the flash.
+            self._saved_at_s = min(self._saved_at_s, now_s - SAVE_EVERY_S + 1.0)
+        self._lamps.show(lamp_state(store))
+        # A problem is logged once, though a duration in it keeps growing.
+        problems = {text[:24]: text for text in (*store.senses.problems, store.save_problem) if text}
+        for opening in problems.keys() - self._told if self._saved_at_s > 0 else ():
+            log.warning(problems[opening])
+        self._told = set(problems) if self._saved_at_s > 0 else set()
+        notify("WATCHDOG=1")
+
+    def _save(self) -> None:
+        self._saved_at_s, self._saved_engine_s = time.monotonic(), self._store.tracker.progress.engine_s
+        self._unsaved = not self._store.save()
+        while self._once_saved and not self._unsaved:
+            self._once_saved.pop()()

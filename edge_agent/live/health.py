@@ -1,0 +1,65 @@
+"""Whether the agent can see the pump. Unknown is not healthy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from edge_agent.sources.inbox import Source
+from edge_agent.state.tables import Senses
+from edge_agent.tracking.progress import Progress
+from shared.readers.samples import Sample
+from shared.vehicle.config import VehicleConfig
+from shared.vehicle.load_meter import RUNNING_RPM, duration
+
+STALE_S = 5.0
+FAULT_AFTER_S = 10.0  # longer, so that a hiccup or a slow start does not flash the lamp
+
+
+class Health:
+    """`now_s` is real monotonic time, even on a bench that plays faster."""
+
+    def __init__(self, config: VehicleConfig, now_s: float) -> None:
+        self._config = config
+        self._heard_s = dict.fromkeys(("engine_rpm", "oil_pressure", "oil_temp"), -math.inf)
+        self._well_s = now_s
+        self._rpm = 0.0
+        self._pressure_at_engine_s: float | None = None
+
+    def hear(self, now_s: float, sample: Sample, engine_s: float) -> None:
+        _, rpm, bar, temp_c, _ = sample
+        if 0 <= rpm <= self._config.log.max_engine_rpm:
+            self._heard_s["engine_rpm"], self._rpm = now_s, rpm
+        if -1 <= bar <= self._config.pressure.max_bar:
+            self._heard_s["oil_pressure"], self._pressure_at_engine_s = now_s, engine_s
+        elif self._pressure_at_engine_s is None:
+            self._pressure_at_engine_s = engine_s
+        if temp_c == temp_c:
+            self._heard_s["oil_temp"] = now_s
+
+    def senses(
+        self, now_s: float, sources: Sequence[Source], progress: Progress, others: Sequence[str]
+    ) -> Senses:
+        """`others` are problems of the outputs: worth telling, but no reason to doubt the wear."""
+        config = self._config
+        inputs = {
+            name: "ok" if now_s - heard_s <= STALE_S else "stale" for name, heard_s in self._heard_s.items()
+        }
+        failures = {source.name: source.problem for source in sources}
+        inputs |= {name: "failed" if problem else "ok" for name, problem in failures.items()}
+        problems = [problem for problem in failures.values() if problem]
+        blind = bool(problems)
+        if inputs["engine_rpm"] == "stale":
+            problems.append("Engine speed is stale: no wear is being counted.")
+            blind = True
+        elif inputs["oil_pressure"] == "stale" and self._rpm >= RUNNING_RPM:
+            lost = duration(progress.engine_s - (self._pressure_at_engine_s or 0.0))
+            effect = "the pressure map stands in" if config.pressure_map else "no wear is being counted"
+            problems.append(f"Oil pressure has been stale for {lost} of running: {effect}.")
+            blind = blind or not config.pressure_map
+        takes_captures = config.drop_folder or (config.serial and config.serial.protocol == "framed")
+        if takes_captures and progress.engine_s - progress.last_accepted_s > config.captures.overdue_h * 3600:
+            blind = True
+        if not blind:
+            self._well_s = now_s
+        return Senses(inputs, (*problems, *others), now_s - self._well_s >= FAULT_AFTER_S)

@@ -1,0 +1,38 @@
+"""What every source hands to the agent, and what the agent asks of a source."""
+
+from __future__ import annotations
+
+import queue
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from shared.readers.samples import Capture, Sample
+
+MOST_WAITING = 10_000  # over an hour of J1939 samples
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """A capture that was taken just now, or the reason why there is none."""
+
+    capture: Capture | None
+    problem: str = ""
+    stored: Callable[[], None] | None = None  # called once the result is safe on disk
+
+
+Inbox = queue.Queue[Sample | Delivery]
+
+
+class Source(Protocol):
+    """Never raises once made: it keeps trying, and says meanwhile what is wrong."""
+
+    name: str  # its section in the vehicle file
+
+    @property
+    def problem(self) -> str | None:
+        """What is wrong now, with the remedy. The same fault must give the same words."""
+
+    def start(self) -> None: ...
+
+    def close(self) -> None: ...

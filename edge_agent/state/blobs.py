@@ -1,0 +1,43 @@
+"""Packed values. Each carries a checksum, for SQLite notices a damaged page but not a damaged value."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+from shared.model.laws import Floats
+
+
+def pack(data: bytes) -> bytes:
+    packed = zlib.compress(data)
+    return zlib.crc32(packed).to_bytes(4, "little") + packed
+
+
+def is_intact(blob: object) -> bool:
+    return (
+        isinstance(blob, bytes) and len(blob) > 4 and zlib.crc32(blob[4:]).to_bytes(4, "little") == blob[:4]
+    )
+
+
+def unpack(blob: bytes) -> bytes:
+    return zlib.decompress(blob[4:])
+
+
+def pack_json(value: Any) -> bytes:
+    return pack(json.dumps(value, separators=(",", ":")).encode())
+
+
+def unpack_json(blob: bytes) -> Any:
+    return json.loads(unpack(blob))
+
+
+def pack_usage(rows: Floats) -> bytes:
+    """Little-endian 32-bit floats, a column at a time, which compresses best."""
+    return pack(rows.T.astype("<f4").tobytes())
+
+
+def unpack_usage(blob: bytes) -> Floats:
+    return np.frombuffer(unpack(blob), "<f4").reshape(4, -1).T.astype(float)

@@ -1,0 +1,231 @@
+"""The state folder: its lock, its database, the copy to fall back on, and the service latch."""
+
+from __future__ import annotations
+
+import fcntl
+import itertools
+import logging
+import os
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from edge_agent.state.blobs import is_intact
+from shared.errors import InputError, file_error
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+APPLICATION_ID = int.from_bytes(b"PWag")
+SCHEMA = """
+CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE models (sha256 TEXT PRIMARY KEY, file BLOB NOT NULL);
+CREATE TABLE pumps (
+    number INTEGER PRIMARY KEY, used_hours REAL NOT NULL,
+    removed_on TEXT, found TEXT, last_status BLOB);
+CREATE TABLE stretches (
+    id INTEGER PRIMARY KEY, pump INTEGER NOT NULL, engine_hours REAL NOT NULL,
+    omega_rad_s REAL, usage BLOB NOT NULL);
+CREATE TABLE events (id INTEGER PRIMARY KEY, pump INTEGER NOT NULL, kind TEXT NOT NULL, body TEXT NOT NULL);
+CREATE TABLE journal (id INTEGER PRIMARY KEY, usage BLOB NOT NULL, progress BLOB NOT NULL);
+CREATE TABLE snapshot (key TEXT PRIMARY KEY, body BLOB NOT NULL);
+"""
+# Each counts the rows that are not as they were written.
+_CHECKS = (
+    "SELECT count(*) FROM stretches WHERE NOT intact(usage)",
+    "SELECT count(*) FROM journal WHERE NOT intact(usage) OR NOT intact(progress)",
+    "SELECT count(*) FROM models WHERE NOT intact(file)",
+    "SELECT count(*) FROM snapshot WHERE NOT intact(body)",
+    "SELECT count(*) FROM pumps WHERE last_status NOT NULL AND NOT intact(last_status)",
+    "SELECT count(*) FROM events WHERE NOT json_valid(body)",
+    "SELECT NOT EXISTS (SELECT * FROM models JOIN facts ON name = 'model' AND value = sha256)",
+    "SELECT NOT EXISTS (SELECT * FROM journal) OR NOT EXISTS (SELECT * FROM pumps)",
+)
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+_LATCH_BYTES = 64
+
+
+class LostStateError(InputError):
+    """Neither the database nor its copy can be read."""
+
+
+class StateFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.database = path / "state.sqlite"
+        self.copy = path / "copy.sqlite"
+        self._latch = path / "latch"
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Be the only writer. The kernel drops the lock however the process ends."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            folder = os.open(self.path, os.O_RDONLY)
+        except OSError as error:
+            raise file_error(error, self.path) from error
+        try:
+            # A few tries, because `status` holds the lock for a moment to see whether anyone does.
+            if not any(_try_lock(folder, fcntl.LOCK_EX) or time.sleep(0.05) for _ in range(5)):  # type: ignore[func-returns-value]
+                remedy = "Stop it first (systemctl stop pumpwatch-agent), or use another state_dir"
+                raise InputError("another agent is already running on this state", remedy, self.path)
+            yield
+        finally:
+            os.close(folder)
+
+    def is_locked(self) -> bool:
+        if not self.path.is_dir():
+            return False
+        folder = os.open(self.path, os.O_RDONLY)
+        try:
+            return not _try_lock(folder, fcntl.LOCK_SH)
+        finally:
+            os.close(folder)
+
+    def open(self, writable: bool) -> tuple[sqlite3.Connection | None, bool]:
+        """The database, or None if there has never been one; and whether it had to come from the copy."""
+        if not self.database.exists() and not self.copy.exists() and not self._latch.exists():
+            return None, False
+        database = _open_if_sound(self.database, writable)
+        # A damaged write-ahead log is dropped in silence, which leaves the database behind its copy.
+        if database and _position(database) >= self._copy_position():
+            return database, False
+        copy = _open_if_sound(self.copy, writable=False)
+        if not copy and database:
+            return database, False
+        if database:
+            database.close()
+        if not copy:
+            remedy = (
+                "Restore the folder from a backup, or start again from the pump's known hours with "
+                "`pumpwatch-agent service --used-hours H`, which keeps the damaged files"
+            )
+            raise LostStateError("the state and its copy are both damaged or missing", remedy, self.path)
+        if not writable:
+            return copy, True
+        with closing(copy):
+            self.set_aside(self.database)
+            self.write(copy, self.database)
+        return _open_if_sound(self.database, writable), True
+
+    def write(self, source: sqlite3.Connection, target: Path) -> None:
+        """Replace `target` with the content of `source` in one step."""
+        draft = self.path / "draft.sqlite"
+        draft.unlink(missing_ok=True)
+        try:
+            with closing(sqlite3.connect(draft)) as database:
+                source.backup(database)
+                database.execute("PRAGMA journal_mode = DELETE")
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+        folder = os.open(self.path, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+    def set_aside(self, file: Path) -> None:
+        """Keep a damaged database for an expert, with its log, which must not meet a new database."""
+        names = (self.path / f"damaged-{number}.sqlite" for number in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        for suffix in ("-wal", "-shm", ""):
+            part = file.with_name(file.name + suffix)
+            if part.exists():
+                part.replace(aside.with_name(aside.name + suffix))
+
+    def read_latch(self, pump: int) -> float | None:
+        """The engine hours at which this pump's service flag was raised, if it was."""
+        try:
+            number, hours = self._latch.read_text().split()
+            return float(hours) if int(number) == pump else None
+        except (OSError, ValueError):
+            return None
+
+    def write_latch(self, pump: int, service_at_h: float | None) -> None:
+        """Written in place, so that a raised flag is kept even when the disk is full."""
+        file = os.open(self._latch, os.O_WRONLY | os.O_CREAT, 0o644)
+        try:
+            os.write(file, f"{pump} {service_at_h}".ljust(_LATCH_BYTES).encode())
+            os.fsync(file)
+        finally:
+            os.close(file)
+
+    def _copy_position(self) -> int:
+        try:
+            with closing(_connect(self.copy, "ro")) as copy:
+                return _position(copy)
+        except sqlite3.Error:
+            return 0
+
+
+def new_database() -> sqlite3.Connection:
+    """An empty one in memory, to fill and then write in one step."""
+    database = sqlite3.connect(":memory:")
+    database.executescript(
+        f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}; {SCHEMA}"
+    )
+    return database
+
+
+def is_sound(database: sqlite3.Connection) -> bool:
+    database.create_function("intact", 1, is_intact)
+    return database.execute("PRAGMA quick_check").fetchall() == [("ok",)] and not any(
+        database.execute(check).fetchone()[0] for check in _CHECKS
+    )
+
+
+def _try_lock(folder: int, kind: int) -> bool:
+    try:
+        fcntl.flock(folder, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _position(database: sqlite3.Connection) -> int:
+    return int(database.execute("SELECT coalesce(max(id), 0) FROM journal").fetchone()[0])
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True, timeout=2)
+
+
+def _open_if_sound(path: Path, writable: bool, alone: bool = False) -> sqlite3.Connection | None:
+    if not path.exists():
+        return None
+    database = None
+    try:
+        database = _connect(path, "rw" if writable else "ro")
+        if alone:
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        identity = [
+            database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+        ]
+        if identity[0] == APPLICATION_ID and VERSION < identity[1] < 100:
+            cause = f"the state has format version {identity[1]}, and this release reads {VERSION}"
+            raise InputError(cause, "Upgrade pumpwatch", path)
+        if identity == [APPLICATION_ID, VERSION] and is_sound(database):
+            if writable:
+                # A short log: it is written over in place, so it goes on working on a full disk.
+                database.executescript(
+                    "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 100"
+                )
+            sound, database = database, None
+            return sound
+    except UnicodeDecodeError:
+        pass  # from a damaged schema
+    except sqlite3.Error as error:
+        if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF not in _DAMAGE:
+            if database and writable and not alone:
+                # Sharing needs a scratch file, which a full disk cannot give. The lamp matters more.
+                database.close()
+                return _open_if_sound(path, writable, alone=True)
+            remedy = "Check the folder's permissions and free space; after a full disk, restart the agent"
+            raise InputError(f"the state cannot be opened: {error}", remedy, path) from error
+    finally:
+        if database:
+            database.close()
+    return None

@@ -1,0 +1,55 @@
+"""The status of an installed agent: the tracker's, with what the state and the inputs add."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from edge_agent.state.store import Store, open_store
+from edge_agent.tracking.status import Status
+from shared.vehicle.config import VehicleConfig
+
+LampState = Literal["off", "plan_service", "service", "fault"]
+NEARLY_FULL_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class AgentStatus(Status):
+    lamp: LampState
+    running: bool
+    inputs: Mapping[str, str]  # "ok", "stale" or "failed", for each signal and source
+    pump: int  # 1 for the first on this vehicle
+    model_sha256: str
+
+
+def lamp_state(store: Store) -> LampState:
+    """A known need for service outranks a fault of the monitor."""
+    flag = store.tracker.progress.flag
+    if flag != "ok":
+        return flag
+    return "fault" if store.senses.faulty or store.save_problem else "off"
+
+
+def agent_status(store: Store, running: bool) -> AgentStatus:
+    status, senses = store.tracker.status(), store.senses
+    now = senses.problems if running else ("The agent is not running.",)
+    stored = (store.save_problem, store.damage_notice, store.model_problem)
+    if store.folder.path.exists() and shutil.disk_usage(store.folder.path).free < NEARLY_FULL_BYTES:
+        now += ("The disk is full, so this status may be out of date.",)
+    status = replace(status, warnings=(*now, *filter(None, stored), *status.warnings))
+    return AgentStatus(
+        **vars(status),
+        lamp=lamp_state(store),
+        running=running,
+        inputs=senses.inputs if running else dict.fromkeys(senses.inputs, "stale"),
+        pump=store.pump.number,
+        model_sha256=store.model_sha256,
+    )
+
+
+def read_status(config: VehicleConfig) -> AgentStatus:
+    """The status as last saved, whether or not the agent runs. Nothing is written."""
+    with open_store(config, writable=False) as store:
+        return agent_status(store, store.folder.is_locked())

@@ -1,0 +1,75 @@
+"""From a stored record to a PumpLife: by scoring it all, or from a snapshot of the last result.
+
+Scoring years of record takes seconds, too long at every key-on. The snapshot is only a cache.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import astuple, fields
+from typing import Any
+
+import numpy as np
+
+from edge_agent.tracking.belief import Belief
+from edge_agent.tracking.dose import Dose
+from edge_agent.tracking.pump_life import PumpLife, Stretch
+from edge_agent.tracking.readings import Reading
+from shared import __version__
+from shared.history import WearPoint
+from shared.model.wear_model import WearModel
+from shared.vehicle.config import VehicleConfig
+
+# Raise this with any change to the filters, so that old snapshots are scored afresh.
+FILTER_VERSION = 1
+_ARRAYS = [field.name for field in fields(Belief)][2:]
+
+
+def score_record(
+    stretches: Iterable[Stretch], model: WearModel, config: VehicleConfig
+) -> tuple[PumpLife, list[WearPoint]]:
+    life, nothing = PumpLife(model, config), np.empty((0, 4))
+    points = [life.outlook(nothing).point(0.0)]
+    for stretch in stretches:
+        life.add(stretch)
+        points.append(life.outlook(nothing).point(stretch.engine_hours))
+    return life, points
+
+
+def snapshot_key(model_sha256: str, config: VehicleConfig, pump: int) -> str:
+    """Names everything besides the record that a score depends on."""
+    captures = config.captures
+    settings = (dict(config.stresses), captures.oil_temp_c, captures.baseline_count, captures.noise_rad_s)
+    return hashlib.sha256(
+        repr((__version__, FILTER_VERSION, model_sha256, pump, settings)).encode()
+    ).hexdigest()
+
+
+def to_snapshot(life: PumpLife) -> dict[str, Any]:
+    judge = life.judge
+    return {
+        "doses": [astuple(dose) for dose in (life.dose, judge.belief.dose, *life.recent)],
+        "belief": [getattr(judge.belief, name).tolist() for name in _ARRAYS],
+        "waiting": [astuple(reading) for reading in judge.waiting],
+        "recent": list(judge.recent),
+        "outlying": judge.outlying,
+    }
+
+
+def from_snapshot(snapshot: dict[str, Any], model: WearModel, config: VehicleConfig) -> PumpLife:
+    life = PumpLife(model, config)
+    life.dose, believed, *recent = map(_dose, snapshot["doses"])
+    life.recent = deque(recent)
+    judge = life.judge
+    judge.belief = Belief(life.law, believed, *map(np.array, snapshot["belief"]))
+    judge.waiting = [Reading(value, _dose(dose)) for value, dose in snapshot["waiting"]]
+    judge.recent.extend(snapshot["recent"])
+    judge.outlying = snapshot["outlying"]
+    return life
+
+
+def _dose(values: list[Any]) -> Dose:
+    values[-1] = tuple(values[-1])
+    return Dose(*values)

@@ -1,0 +1,262 @@
+"""A tracker whose pump outlives the process."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import sqlite3
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from edge_agent.state.folder import LostStateError, StateFolder, is_sound, new_database
+from edge_agent.state.scoring import from_snapshot, score_record, snapshot_key, to_snapshot
+from edge_agent.state.tables import Journal, PumpEntry, Senses, Tables
+from edge_agent.tracking.progress import Progress
+from edge_agent.tracking.pump_life import Stretch
+from edge_agent.tracking.tracker import Event, Past, Tracker, ripple_settings
+from shared.errors import InputError
+from shared.history import CaptureResult, FlagChange, History, WearPoint
+from shared.model.model_file import load_model, model_checksum
+from shared.model.wear_model import WearModel
+from shared.vehicle.config import VehicleConfig
+from shared.vehicle.usage import check_stresses, usage_since
+
+log = logging.getLogger(__name__)
+
+JOURNAL_ENTRIES = 200  # then they are merged into one
+COPY_BYTES_AN_HOUR = 2**20  # the copy is renewed as often as this allows
+NO_USAGE = np.empty((0, 4))
+
+
+@contextmanager
+def open_store(config: VehicleConfig, writable: bool, even_if_lost: bool = False) -> Iterator[Store]:
+    """The vehicle's state. A writable one is locked, and made if there is none."""
+    folder = StateFolder(config.state_dir)
+    with folder.locked() if writable else nullcontext():
+        try:
+            try:
+                database, from_copy = folder.open(writable)
+            except LostStateError:
+                if not even_if_lost:
+                    raise
+                folder.set_aside(folder.database)
+                folder.set_aside(folder.copy)
+                database, from_copy = None, False
+            with closing(database or _create(folder, config, writable)) as database:
+                if not writable:
+                    database.execute("BEGIN")  # one view, however the agent writes meanwhile
+                yield Store(config, folder, Tables(database), writable, from_copy)
+        except sqlite3.OperationalError as error:
+            remedy = "Check the folder's permissions and free space"
+            raise InputError(f"the state cannot be used: {error}", remedy, folder.path) from error
+
+
+def _create(folder: StateFolder, config: VehicleConfig, writable: bool) -> sqlite3.Connection:
+    model, tables = load_model(config.model), Tables(new_database())
+    Tracker(model, config)  # refuse a model that does not suit, before it is stored
+    with tables.database:
+        tables.set_fact("state_id", uuid.uuid4().hex)
+        tables.set_fact("model_file", model_checksum(model))
+        tables.set_model(model)
+        tables.put_pump(PumpEntry(1, 0.0))
+        tables.add_to_journal(Journal(NO_USAGE, Progress(), Senses({})), whole=True)
+    if not writable:
+        return tables.database
+    with closing(tables.database):
+        for target in (folder.database, folder.copy):
+            folder.write(tables.database, target)
+    folder.write_latch(1, None)
+    database, _ = folder.open(writable)
+    assert database
+    return database
+
+
+class Store:
+    """Feed `tracker`, pass its events to `note`, and call `save` every few seconds."""
+
+    def __init__(
+        self, config: VehicleConfig, folder: StateFolder, tables: Tables, writable: bool, from_copy: bool
+    ) -> None:
+        self.config = config
+        self.folder = folder
+        self.tables = tables
+        self.pump = tables.pumps()[-1]
+        self.save_problem: str | None = None
+        self.model_problem: str | None = None
+        self._writable = writable
+        self._pending: list[Event] = []
+        self._facts: dict[str, str | None] = {}  # to be saved, like the events
+        self._rescored = self._copy_due = False
+        self._journal_entries = JOURNAL_ENTRIES
+
+        journal, model = tables.journal(), tables.model()
+        assert model
+        self.senses = journal.senses
+        self._copied_at_s = journal.progress.engine_s
+        self.damage_notice = tables.fact("damage")
+        if from_copy:
+            self.damage_notice = self._facts["damage"] = (
+                "The state was damaged, and was restored from its copy at "
+                f"{journal.progress.engine_s / 3600:,.2f} engine hours. Wear since that copy is missing."
+            )
+        self._follow(model, journal.progress, journal.usage)
+        latched_h = folder.read_latch(self.pump.number)
+        if latched_h is not None and journal.progress.flag != "service":
+            journal.progress.flag, journal.progress.service_at_h = "service", latched_h
+            self.note([FlagChange(latched_h, "service")])
+        self._load_model_file()
+        self.note(
+            [event for event in self.tracker.review() if self._rescored or not isinstance(event, WearPoint)]
+        )
+
+    def note(self, events: Sequence[Event]) -> bool:
+        """Keep events for the next save. True if one of them must not wait for it."""
+        self._pending += events
+        urgent = any(not isinstance(event, WearPoint) for event in events)
+        self._copy_due |= any(
+            isinstance(event, FlagChange) or (isinstance(event, CaptureResult) and event.accepted)
+            for event in events
+        )
+        return urgent
+
+    def save(self) -> bool:
+        """Make everything so far safe. On a full disk, say so, keep it in memory and return False."""
+        progress = self.tracker.progress
+        try:
+            if progress.service_at_h is not None and self.folder.read_latch(self.pump.number) is None:
+                self.folder.write_latch(self.pump.number, progress.service_at_h)
+        except OSError as error:
+            log.warning("The service latch cannot be written: %s", error)
+        try:
+            self._commit()
+        except sqlite3.DatabaseError as error:
+            if not isinstance(error, sqlite3.OperationalError):
+                raise InputError(
+                    f"the state is damaged: {error}", "Restart the agent", self.folder.path
+                ) from error
+            self.save_problem = f"The state cannot be saved ({error}). Free some space in {self.folder.path}."
+            return False
+        self.save_problem = None
+        copy_every_s = max(60.0, 3600 * self._size() / COPY_BYTES_AN_HOUR)
+        if self._copy_due or progress.engine_s - self._copied_at_s >= copy_every_s:
+            self._renew_copy()
+        return True
+
+    def use_model(self, model: WearModel) -> None:
+        """Score the pump's whole record by `model` from now on, or raise InputError and change nothing."""
+        check_stresses(model, self.config.stresses)
+        tracker, settings = self.tracker, ripple_settings(model, self.config)
+        stored = ripple_settings(tracker.model, self.config)
+        if tracker.progress.accepted and settings != stored:
+            raise InputError(
+                f"its ripple settings ({settings}) are not those of this pump's captures ({stored})",
+                "Fit it from readings measured with the same settings, or load it after a pump change",
+            )
+        tracker.progress.flag_held = tracker.progress.flag != "ok"
+        self._follow(model, tracker.progress, tracker.usage.rows())
+        self._copy_due = True
+        self.note(self.tracker.review())
+
+    def change_pump(self, removed_on: str, found: str | None, used_hours: float) -> PumpEntry | None:
+        """Close this pump's record and start another's. Returns the old pump, if the agent ever saw one."""
+        tracker, old = self.tracker, None
+        self.note(tracker.finish())
+        status = tracker.status()
+        # A pump that never ran is no pump change: the installer is only giving its hours.
+        if status.engine_hours > self.pump.used_hours + 1e-9 or found:
+            self.note([Stretch(status.engine_hours, tracker.usage.rows(), None)])
+            last_status = asdict(status) | {"direction": tracker.model.direction}
+            old = replace(self.pump, removed_on=removed_on, found=found, last_status=last_status)
+        with self.tables.database:  # the commit below ends this transaction, or an error undoes all of it
+            if old:
+                self.tables.add_events(old.number, self._pending)
+                self.tables.put_pump(old)
+            self.pump = PumpEntry(self.pump.number + bool(old), used_hours)
+            self.tables.put_pump(self.pump)
+            self._pending, self._facts["damage"], self.damage_notice = [], None, None
+            self._follow(tracker.model, Progress.of_used_pump(used_hours), NO_USAGE)
+            self._load_model_file()  # one that the old pump's captures ruled out may suit now
+            self._commit()
+        self.folder.write_latch(self.pump.number, None)
+        self._renew_copy()
+        return old
+
+    def history(self, number: int) -> History:
+        history = self.tables.history(number)
+        status: dict[str, Any]
+        if number == self.pump.number:
+            if self._rescored:
+                history.points.clear()
+            tracker = self.tracker
+            history.note([*self._pending, *tracker.review()])
+            status = asdict(tracker.status()) | {"direction": tracker.model.direction}
+        else:
+            status = dict(self.tables.pumps()[number - 1].last_status or {})
+        history.baseline_rad_s, history.rising = status["baseline_rad_s"], status["direction"] == "rising"
+        return history
+
+    def _follow(self, model: WearModel, progress: Progress, usage: np.ndarray) -> None:
+        """Make the tracker, from the snapshot if that is of this model and record."""
+        self.model_sha256 = model_checksum(model)
+        self._key = snapshot_key(self.model_sha256, self.config, self.pump.number)
+        unsaved = [event for event in self._pending if isinstance(event, Stretch)]
+        if not (unsaved or self._rescored) and (snapshot := self.tables.snapshot(self._key)):
+            life = from_snapshot(snapshot, model, self.config)
+        else:
+            record = itertools.chain(self.tables.stretches(self.pump.number), unsaved)
+            life, points = score_record(record, model, self.config)
+            self._pending = [*points, *(event for event in self._pending if not isinstance(event, WearPoint))]
+            self._rescored = True
+        self.tracker = Tracker(model, self.config, Past(progress, life, usage))
+        self._journal_entries = JOURNAL_ENTRIES
+
+    def _load_model_file(self) -> None:
+        """Take up the model file if it has changed. A bad one must not leave the pump unwatched."""
+        self.model_problem = None
+        try:
+            model = load_model(self.config.model)
+            if (sha256 := model_checksum(model)) != self.tables.fact("model_file"):
+                self.use_model(model)
+                self._facts["model_file"] = sha256
+        except InputError as error:
+            self.model_problem = (
+                f"The model file {self.config.model.name} was refused, and the previous model stays in use: "
+                f"{error.cause}. {error.remedy}."
+            )
+
+    def _commit(self) -> None:
+        tables, tracker = self.tables, self.tracker
+        closed = any(isinstance(event, Stretch) for event in self._pending)
+        whole = closed or self._journal_entries >= JOURNAL_ENTRIES
+        usage = tracker.usage.rows()
+        with tables.database:
+            if self._rescored:
+                tables.set_model(tracker.model)
+                tables.forget_points(self.pump.number)
+            if self._rescored or closed:
+                tables.set_snapshot(self._key, to_snapshot(tracker.life))
+            for name, value in self._facts.items():
+                tables.set_fact(name, value)
+            tables.add_events(self.pump.number, self._pending)
+            added = usage if whole else usage_since(self._saved_usage, usage)
+            tables.add_to_journal(Journal(added, tracker.progress, self.senses), whole)
+        self._saved_usage: np.ndarray = usage
+        self._journal_entries = 1 if whole else self._journal_entries + 1
+        self._pending, self._facts, self._rescored = [], {}, False
+
+    def _size(self) -> int:
+        query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        return int(self.tables.database.execute(query).fetchone()[0])
+
+    def _renew_copy(self) -> None:
+        self._copy_due, self._copied_at_s = False, self.tracker.progress.engine_s
+        try:
+            if is_sound(self.tables.database):  # never copy damage over the good copy
+                self.folder.write(self.tables.database, self.folder.copy)
+        except (sqlite3.Error, OSError) as error:
+            log.warning("The state's copy was not renewed: %s", error)

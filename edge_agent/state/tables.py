@@ -1,0 +1,147 @@
+"""Reads and writes the state's tables. The caller holds the transaction."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from edge_agent.state.blobs import pack, pack_json, pack_usage, unpack, unpack_json, unpack_usage
+from edge_agent.tracking.progress import Progress
+from edge_agent.tracking.pump_life import Stretch
+from edge_agent.tracking.tracker import Event
+from shared.history import CaptureResult, FlagChange, History, WearPoint
+from shared.model.laws import Floats
+from shared.model.model_file import model_checksum, model_from_text, model_to_text
+from shared.model.wear_model import WearModel
+from shared.readers.samples import Faults
+from shared.vehicle.load_meter import StandIns
+
+_KINDS: Mapping[str, type] = {"point": WearPoint, "capture": CaptureResult, "flag": FlagChange}
+_KIND_OF = {kind: name for name, kind in _KINDS.items()}
+
+
+@dataclass(frozen=True)
+class PumpEntry:
+    number: int  # from 1, in order of fitting
+    used_hours: float  # run before the agent first saw it
+    removed_on: str | None = None
+    found: str | None = None  # at inspection
+    last_status: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Senses:
+    """What the running agent last knew of its inputs and outputs."""
+
+    inputs: Mapping[str, str]
+    problems: tuple[str, ...] = ()
+    faulty: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Journal:
+    usage: Floats  # of the open stretch
+    progress: Progress
+    senses: Senses
+
+
+class Tables:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self.database = database
+
+    def fact(self, name: str) -> str | None:
+        row = self.database.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
+        return row[0] if row else None
+
+    def set_fact(self, name: str, value: str | None) -> None:
+        if value is None:
+            self.database.execute("DELETE FROM facts WHERE name = ?", (name,))
+        else:
+            self.database.execute("REPLACE INTO facts VALUES (?, ?)", (name, value))
+
+    def model(self, role: str = "model") -> WearModel | None:
+        """The stored model that the fact called `role` names."""
+        row = self.database.execute("SELECT file FROM models WHERE sha256 = ?", (self.fact(role),)).fetchone()
+        return model_from_text(unpack(row[0]), "the stored model") if row else None
+
+    def set_model(self, model: WearModel) -> None:
+        sha256, previous = model_checksum(model), self.fact("model")
+        if sha256 != previous:
+            self.database.execute(
+                "REPLACE INTO models VALUES (?, ?)", (sha256, pack(model_to_text(model).encode()))
+            )
+            self.database.execute("DELETE FROM models WHERE sha256 NOT IN (?, ?)", (sha256, previous or ""))
+            self.set_fact("previous_model", previous)
+            self.set_fact("model", sha256)
+
+    def pumps(self) -> list[PumpEntry]:
+        rows = self.database.execute("SELECT * FROM pumps ORDER BY number")
+        return [PumpEntry(*row[:4], last_status=row[4] and unpack_json(row[4])) for row in rows]  # type: ignore[misc]
+
+    def put_pump(self, pump: PumpEntry) -> None:
+        row = (
+            pump.number,
+            pump.used_hours,
+            pump.removed_on,
+            pump.found,
+            pump.last_status and pack_json(pump.last_status),
+        )
+        self.database.execute("REPLACE INTO pumps VALUES (?, ?, ?, ?, ?)", row)
+
+    def add_events(self, pump: int, events: Iterable[Event]) -> None:
+        for event in events:
+            if isinstance(event, Stretch):
+                row = (pump, event.engine_hours, event.omega_rad_s, pack_usage(event.usage))
+                self.database.execute("INSERT INTO stretches VALUES (NULL, ?, ?, ?, ?)", row)
+            else:
+                body = json.dumps(asdict(event), separators=(",", ":"))
+                self.database.execute(
+                    "INSERT INTO events VALUES (NULL, ?, ?, ?)", (pump, _KIND_OF[type(event)], body)
+                )
+
+    def forget_points(self, pump: int) -> None:
+        self.database.execute("DELETE FROM events WHERE pump = ? AND kind = 'point'", (pump,))
+
+    def stretches(self, pump: int) -> Iterator[Stretch]:
+        query = "SELECT engine_hours, usage, omega_rad_s FROM stretches WHERE pump = ? ORDER BY id"
+        for engine_hours, usage, omega_rad_s in self.database.execute(query, (pump,)):
+            yield Stretch(engine_hours, unpack_usage(usage), omega_rad_s)
+
+    def history(self, pump: int) -> History:
+        history = History()
+        rows = self.database.execute("SELECT kind, body FROM events WHERE pump = ? ORDER BY id", (pump,))
+        history.note(_KINDS[kind](**json.loads(body)) for kind, body in rows)
+        return history
+
+    def journal(self) -> Journal:
+        rows = self.database.execute("SELECT usage, progress FROM journal ORDER BY id").fetchall()
+        latest = unpack_json(rows[-1][1])
+        senses = latest.pop("senses")
+        nested = {"faults": Faults(**latest["faults"]), "stand_ins": StandIns(**latest["stand_ins"])}
+        return Journal(
+            np.vstack([unpack_usage(usage) for usage, _ in rows]),
+            Progress(**latest | nested),
+            Senses(senses["inputs"], tuple(senses["problems"]), senses["faulty"]),
+        )
+
+    def add_to_journal(self, entry: Journal, whole: bool) -> None:
+        """Add usage since the last entry or, if `whole`, replace all entries with this one."""
+        progress = pack_json(asdict(entry.progress) | {"senses": asdict(entry.senses)})
+        added = self.database.execute(
+            "INSERT INTO journal VALUES (NULL, ?, ?)", (pack_usage(entry.usage), progress)
+        )
+        if whole:  # afterwards, so that the ids keep rising
+            self.database.execute("DELETE FROM journal WHERE id < ?", (added.lastrowid,))
+
+    def snapshot(self, key: str) -> Any:
+        row = self.database.execute("SELECT body FROM snapshot WHERE key = ?", (key,)).fetchone()
+        return row and unpack_json(row[0])
+
+    def set_snapshot(self, key: str, body: Any) -> None:
+        self.database.execute("DELETE FROM snapshot")
+        self.database.execute("INSERT INTO snapshot VALUES (?, ?)", (key, pack_json(body)))

@@ -1,0 +1,33 @@
+"""The tracker's counters: with the usage record, all that must outlive a restart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from shared.history import FlagName
+from shared.readers.samples import Faults
+from shared.vehicle.load_meter import StandIns
+
+
+@dataclass(slots=True)
+class Progress:
+    """Times are engine seconds on this pump."""
+
+    engine_s: float = 0.0
+    unseen_s: float = 0.0  # a used pump's earlier running, until the duty to count it at is known
+    stretch_start_s: float = 0.0
+    last_accepted_s: float = 0.0
+    last_offered_s: float = 0.0
+    accepted: int = 0
+    rejected: int = 0
+    rejected_in_a_row: int = 0
+    flag: FlagName = "ok"
+    flag_held: bool = False  # it was raised under an earlier model, so a later one may not clear it
+    service_at_h: float | None = None
+    faults: Faults = field(default_factory=Faults)
+    stand_ins: StandIns = field(default_factory=StandIns)
+
+    @classmethod
+    def of_used_pump(cls, hours: float) -> Progress:
+        seconds = 3600 * hours
+        return cls(seconds, seconds, seconds, seconds, seconds)

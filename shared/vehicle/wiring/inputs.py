@@ -1,0 +1,38 @@
+"""Where samples and captures come from, and where they are recorded."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from shared.settings_file import Between
+
+
+@dataclass(frozen=True)
+class Can:
+    interface: str | None = None  # as python-can names them; None is no bus
+    channel: str | None = None
+    bitrate: Annotated[int, Between(10_000, 1_000_000)] = 250_000
+    source_address: Annotated[int, Between(0, 253)] | None = None  # the engine's; None finds it
+    listen_only: bool = True
+
+
+@dataclass(frozen=True)
+class Serial:
+    """A sensor board. It gives the load too, unless there is a CAN bus."""
+
+    port: str
+    baud: Annotated[int, Between(300, 4_000_000)] = 115_200
+    protocol: Literal["framed", "lines"] = "framed"
+
+
+@dataclass(frozen=True)
+class DropFolder:
+    path: Path
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    max_mib: Annotated[float, Between(0.01, 1e6)] = 100.0
