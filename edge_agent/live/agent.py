@@ -144,7 +144,9 @@ class Agent:
     def _tick(self, now_s: float) -> None:
         store = self._store
         self._tick_at_s = now_s + TICK_S
-        others = [*self._lamps.problems, *filter(None, [self._recorder and self._recorder.problem])]
+        others = list(self._lamps.problems)
+        if self._recorder and self._recorder.problem:
+            others.append(self._recorder.problem)
         before, store.senses = (
             store.senses,
             self._health.senses(now_s, self._inputs.sources, store.tracker.progress, others),

@@ -84,7 +84,8 @@ class SlowSignal:
     def read(self, time_s: float, temp_c: float) -> float:
         """The temperature to believe now, or NaN."""
         if not -60.0 <= temp_c <= 200.0:
-            self._faults.error_codes += temp_c == temp_c
+            if temp_c == temp_c:
+                self._faults.error_codes += 1
             return self._value if abs(time_s - self._time_s) <= self._hold_s else math.nan
         if abs(temp_c - self._value) > TEMPERATURE_JUMP_C and abs(time_s - self._time_s) <= self._hold_s:
             if math.isnan(self._doubted):

@@ -36,7 +36,7 @@ def test_thesis_keys(fit):
 
 
 def test_a_speed_column_counts_without_being_a_stress(fit, tmp_path):
-    head, *rows = STAND_IN.read_text().splitlines()
+    _label, head, *rows = STAND_IN.read_text().splitlines()
     file = tmp_path / "speed.csv"
     file.write_text(
         "\n".join([head.replace("value", "Omega") + ",pump_rpm", *(row + ",850" for row in rows)])

@@ -42,7 +42,7 @@ def test_real_sets(name, units):
 
 
 def test_row_order_does_not_matter(read):
-    header, *lines = (DATA / "ssadt_stand_in.csv").read_text().splitlines()
+    _label, header, *lines = (DATA / "ssadt_stand_in.csv").read_text().splitlines()
     clean = read("\n".join([header, *lines]))
     random.Random(1).shuffle(lines)
     assert repr(read("\n".join([header, *lines])).units) == repr(clean.units)

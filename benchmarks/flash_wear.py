@@ -1,0 +1,108 @@
+"""Bytes that the state writes in an engine hour, and its size and opening time after 40,000 h.
+
+python -m benchmarks.flash_wear    (Linux; in a folder on a real disk)
+"""
+
+import math
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from edge_agent.live.agent import SAVE_EVERY_S
+from edge_agent.state.store import open_store
+from edge_agent.tracking.pump_life import Stretch
+from shared.history import CaptureResult, WearPoint
+from shared.model.model_file import save_model
+from shared.ripple.feature import Feature
+from shared.vehicle.config import load_vehicle
+from trainer.simulate.truck import drive
+from trainer.simulate.truck_files import write_vehicle_file
+from trainer.simulate.truth import example_pump
+
+LIFE_H, CAPTURE_EVERY_H = 40_000, 25
+MIB = 2**20
+
+
+def written_bytes():
+    """What reached the block layer, in whole pages. The file system's own journal is not included."""
+    return int(
+        dict(line.split(": ") for line in Path("/proc/self/io").read_text().splitlines())["write_bytes"]
+    )
+
+
+def samples():
+    """Two a second, as J1939 gives them."""
+    for trip in drive(example_pump(), np.random.default_rng(0), step_s=0.5):
+        columns = [
+            trip.time_s,
+            trip.engine_rpm,
+            trip.oil_pressure_bar,
+            trip.oil_temp_c,
+            trip.time_s * math.nan,
+        ]
+        yield from np.column_stack(columns).tolist()
+
+
+def run_one_stretch(store):
+    """From one capture to the next, saving as the live loop does. Returns bytes an hour, and the usage."""
+    tracker, before = store.tracker, written_bytes()
+    saved_s = start_s = tracker.progress.engine_s
+    for sample in samples():
+        store.note(tracker.add_sample(sample))
+        if tracker.progress.engine_s - saved_s >= SAVE_EVERY_S:
+            saved_s = tracker.progress.engine_s
+            store.save()
+            if saved_s - start_s >= CAPTURE_EVERY_H * 3600:
+                break
+    usage = tracker.usage.rows()
+    store.note(tracker.add_feature(Feature(True, None, 1030.0, 0.01)))
+    store.save()
+    return (written_bytes() - before) / CAPTURE_EVERY_H, usage
+
+
+def seconds_to_open(config):
+    start = time.process_time()
+    with open_store(config, writable=True) as store:
+        seconds = time.process_time() - start
+        store.save()
+    return seconds
+
+
+def main():
+    with tempfile.TemporaryDirectory(dir=".") as name:
+        folder, model = Path(name), replace(example_pump(), threshold=500.0)  # so that it lasts
+        save_model(model, folder / "model.json")
+        write_vehicle_file(folder, folder / "model.json", 13, 0.5)
+        config = load_vehicle(folder / "vehicle.toml")
+        with open_store(config, writable=True) as store:
+            rate, usage = run_one_stretch(store)
+            print(f"new state: {rate / MIB:.1f} MiB written an engine hour; {len(usage)} cells a stretch")
+            # The rest of a life is that stretch over again.
+            wear = store.tracker.status().wear_from_load
+            for count in range(2, LIFE_H // CAPTURE_EVERY_H + 1):
+                hours, omega = count * CAPTURE_EVERY_H, 1030 + count * wear
+                point = WearPoint(hours + math.pi, *(count * wear * np.array([1, 0.9, 1.1, 1.01])))
+                store.note(
+                    [
+                        Stretch(hours, usage, omega),
+                        CaptureResult(hours, True, None, omega, 1 / 300),
+                        point,
+                        point,
+                    ]
+                )
+            store.save()
+        print(
+            f"after {LIFE_H:,} h: {(config.state_dir / 'state.sqlite').stat().st_size / MIB:.1f} MiB, and its copy"
+        )
+        save_model(replace(model, threshold=501.0), config.model)
+        print(f"opening with a new model: {seconds_to_open(config):.2f} s of CPU")
+        print(f"opening as usual: {seconds_to_open(config):.2f} s of CPU")
+        with open_store(config, writable=True) as store:
+            print(f"old state: {run_one_stretch(store)[0] / MIB:.1f} MiB written an engine hour")
+
+
+if __name__ == "__main__":
+    main()
