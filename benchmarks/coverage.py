@@ -53,7 +53,7 @@ def answers(method, readings):
 
 
 def run(design, method, number, seed):
-    """One test of one case: for each answer, B10 and its interval as shares of the truth."""
+    """One test of one case: for each answer, B10 and its interval, and the warnings."""
     case = CASES[number]
     readings = simulate(DESIGNS[design], case, np.random.default_rng([SEED, number, seed]))
     return {label: [list(b10_h), list(said)] for label, b10_h, said in answers(method, readings)}

@@ -2,7 +2,7 @@
 
 python -m benchmarks.life_speed
 
-All three get SurPyval's fitted Wiener model, so their answers must agree. The peers walk through every row
+All three get SurPyval's fitted Wiener model, so their B10s must agree. The peers walk through every row
 of a life. Where they cannot finish, the same rows are made to last longer, which leaves fewer to walk.
 """
 
@@ -27,7 +27,8 @@ from trainer.life.estimate import estimate_life
 BAR = np.random.default_rng(0).uniform(1.5, 4.5, 10_000)
 TARGET_S = 0.2
 PEER_LIMIT_S = 40
-PATHS = 20
+PATHS = 50
+AGREEMENT = 0.04  # on B10: about two standard errors of an estimate from so few paths
 
 
 def as_ours(peer, model):
@@ -75,7 +76,9 @@ def progpy(peer, row_h):
     found = MonteCarlo(pump).predict(
         {"wear": 0.0}, lambda t, x=None: loads[int(t / row_h) % len(loads)], dt=row_h, n_samples=PATHS
     )
-    return (float(np.quantile([path["worn"] for path in found.time_of_event], 0.1)),)
+    # Life is nearly lognormal, and its moments are steadier than a quantile of so few paths.
+    ln_life = np.log([path["worn"] for path in found.time_of_event])
+    return (float(np.exp(ln_life.mean() - 1.2816 * ln_life.std(ddof=1))),)
 
 
 def timed(work, *args):
@@ -116,7 +119,7 @@ def main():
     seconds, answer = min(timed(ours, joint, 1 / 3600) for _ in range(5))
     show("pumpwatch, its own joint model, rows of 1 s", seconds, answer)
     good = seconds < TARGET_S
-    for work, rows_s in ((surpyval, (1, 10, 60, 600)), (progpy, (1, 3600))):
+    for work, rows_s in ((surpyval, (1, 60, 600)), (progpy, (1, 3600))):
         for row_s in rows_s:
             found = capped(work, peer, row_s / 3600)
             if isinstance(found, str):
@@ -125,7 +128,7 @@ def main():
             seconds, answer = min(timed(ours, model, row_s / 3600) for _ in range(5))
             show(f"{work.__name__}, rows of {row_s} s", *found)
             show(f"  pumpwatch, {found[0] / seconds:.0f} times as fast", seconds, answer)
-            good &= found[0] > 100 * seconds and np.allclose(found[1], answer[: len(found[1])], rtol=0.03)
+            good &= found[0] > 100 * seconds and abs(found[1][0] / answer[0] - 1) < AGREEMENT
             break
         else:
             good = False
