@@ -17,7 +17,7 @@ from benchmarks.rig_tests import DESIGNS, THRESHOLD, USE_BAR, Case, simulate, tr
 from shared.errors import InputError
 from shared.model.duty import steady_duty
 from trainer.fitting.fit import fit
-from trainer.life.estimate import Lives, estimate_life
+from trainer.life.estimate import estimate_life
 
 SEED = 1
 CASES = [Case(units, noise, spread) for units in (2, 8) for noise in (0, 0.02) for spread in (0, 0.25)]
@@ -30,8 +30,6 @@ def joint(readings):
     duty = steady_duty(model, {"pressure_bar": USE_BAR})
     b10 = estimate_life(model, duty).quantile_h(0.1)
     yield "joint", (b10.value, b10.low, b10.high), model.warnings
-    at_estimate = float(Lives.of(model, model.estimate, duty).quantile_h(0.1)[0])
-    yield "joint, at the estimate", (at_estimate, b10.low, b10.high), ()
 
 
 def thesis(readings):

@@ -94,9 +94,8 @@ def main():
                     ]
                 )
             store.save()
-        print(
-            f"after {LIFE_H:,} h: {(config.state_dir / 'state.sqlite').stat().st_size / MIB:.1f} MiB, and its copy"
-        )
+        size = (config.state_dir / "state.sqlite").stat().st_size
+        print(f"after {LIFE_H:,} h: {size / MIB:.1f} MiB, and as much for its copy")
         save_model(replace(model, threshold=501.0), config.model)
         print(f"opening with a new model: {seconds_to_open(config):.2f} s of CPU")
         print(f"opening as usual: {seconds_to_open(config):.2f} s of CPU")

@@ -129,10 +129,9 @@ class Life:
     def _estimate(self, draws: Floats, at_estimate: Floats, interval: float) -> Estimate:
         if not 0 < interval < 1:
             raise InputError(f"{interval:g} is not a probability", "Give a number between 0 and 1")
-        low, median, high = np.quantile(draws, [(1 - interval) / 2, 0.5, (1 + interval) / 2])
-        # The thesis's methods answer with their fitted laws, as published; a posterior with its median.
-        value = median if self.model.method == "joint" else at_estimate[0]
-        return Estimate(float(value), float(low), float(high))
+        low, high = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2])
+        # Not the median of the draws: doubts about spread and diffusion can only shorten B10, and bias it.
+        return Estimate(float(at_estimate[0]), float(low), float(high))
 
 
 def estimate_life(model: WearModel, duty: Duty) -> Life:
