@@ -25,11 +25,13 @@ class Serial:
     port: str
     baud: Annotated[int, Between(300, 4_000_000)] = 115_200
     protocol: Literal["framed", "lines"] = "framed"
+    header: str | None = None  # of the lines, in place of the board's own
 
 
 @dataclass(frozen=True)
 class DropFolder:
     path: Path
+    keep_mib: Annotated[float, Between(0.01, 1e6)] = 100.0  # of captures that have been dealt with
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""A sensor board on a serial port."""

@@ -1,0 +1,1 @@
+"""J1939 through python-can."""
