@@ -109,13 +109,15 @@ class DropFolderSource(Worker):
         late = now_s - seen.first_s > max(self._captures.steady_s, 2 * PATIENCE_S)
         if late:
             problem = "it did not arrive whole while the agent watched, so the engine's state is unknown"
+        elif _is_cut_short(path):
+            problem = "the file is cut short"
         else:
             try:
                 capture = read_capture(path, channel=self._captures.channel, rate_hz=self._captures.rate_hz)
             except Exception as error:  # one bad file must not block those behind it
                 problem = error.cause if isinstance(error, InputError) else cause_of(error)
-            if (problem or _is_cut_short(path)) and now_s - seen.changed_s < PATIENCE_S:
-                return
+        if problem and not late and now_s - seen.changed_s < PATIENCE_S:
+            return
         if _version(path) == seen.version:
             seen.delivered = True
             name = ascii(path.name) if not path.name.isprintable() else path.name
@@ -133,7 +135,8 @@ class DropFolderSource(Worker):
                 self._untidy.set()
             self._stuck = None
         except OSError as error:
-            self._stuck = f"Captures cannot be moved out of {self._folder}: {cause_of(error)}. Let the agent write there."
+            cause = f"Captures cannot be moved out of {self._folder}: {cause_of(error)}"
+            self._stuck = f"{cause}. Let the agent write there."
 
     def _taken(self) -> list[Path]:
         """Oldest first. By number, since the date may be wrong."""
@@ -176,10 +179,10 @@ def _is_being_written(path: Path) -> bool:
 
 
 def _is_cut_short(path: Path) -> bool:
-    """Whether a WAV file's header disagrees with its size, as it does until its writer has finished."""
+    """Whether a WAV file is shorter than its header says. A streaming writer gives a huge size."""
     try:
         with path.open("rb") as file:
             start = file.read(8)
-        return start[:4] == b"RIFF" and abs(int.from_bytes(start[4:], "little") + 8 - path.stat().st_size) > 1
+        return start[:4] == b"RIFF" and path.stat().st_size < int.from_bytes(start[4:], "little") + 7 < 2**30
     except OSError:
-        return True
+        return False  # reading it will tell why

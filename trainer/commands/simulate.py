@@ -3,6 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import math
+import shlex
+import signal
+import sys
+import threading
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -58,6 +63,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="0 for none" + DEFAULT,
     )
 
+    add = kind("live", "A truck and a sensor board on pseudo-terminals, until stopped", "FOLDER", _live)
+    add("--speed", type=number_between(1, 1000), default=300.0, metavar="N", help="times real time" + DEFAULT)
+    add(
+        "--rate-factor", type=number_between(0.01, 1e4), default=1.0, metavar="K", help="wear K times as fast"
+    )
+    add("--load", choices=("can", "serial"), default="can", help="what carries the load (default can)")
+    add("--hours", type=number_between(0.001, 1e6), metavar="H", help="stop after H engine hours")
+
     add = kind("capture", "One ripple capture", "FILE.wav", _capture)
     add("--wear", type=number_between(-10, 150), default=0.0, metavar="RAD_S", help="rise of omega" + DEFAULT)
     add("--pump-rpm", type=number_between(50, 20_000), default=746.0, metavar="R", help="speed" + DEFAULT)
@@ -83,6 +96,11 @@ def _step(text: str) -> tuple[float, float]:
 
 
 def _claim(folder: Path) -> None:
+    _check_folder(folder)
+    _record(folder, {})
+
+
+def _check_folder(folder: Path) -> None:
     """Simulated files have ordinary names, so never write them among someone's real ones."""
     truth = folder / TRUTH_FILE
     ours = truth.is_file() and b'"simulated": true' in truth.read_bytes()
@@ -90,7 +108,6 @@ def _claim(folder: Path) -> None:
         raise InputError(
             "the folder holds files that the simulator did not write", "Name a new folder", folder
         )
-    _record(folder, {})
 
 
 def _record(folder: Path, truth: dict[str, Any]) -> dict[str, Any]:
@@ -134,6 +151,41 @@ def _truck(args: argparse.Namespace, rng: np.random.Generator) -> tuple[str, dic
         f"Wrote drive.csv, captures.csv and vehicle.toml in {args.output}"
     )
     return text, _record(args.output, {"rate_factor": args.rate_factor, **asdict(truth)})
+
+
+def _live(args: argparse.Namespace, rng: np.random.Generator) -> tuple[str, dict[str, Any]]:
+    # Imported here, since only Unix has pseudo-terminals.
+    from trainer.simulate.live import Bench, play
+
+    def say(text: str) -> None:
+        print(text, file=sys.stderr if args.json else sys.stdout, flush=True)
+
+    _check_folder(args.output)
+    stop = threading.Event()
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    handlers = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    try:
+        with Bench(
+            args.output,
+            speed=args.speed,
+            rate_factor=args.rate_factor,
+            load=args.load,
+            seed=args.seed,
+            hours=args.hours or math.inf,
+            say=say,
+        ) as bench:
+            say(
+                f"A simulated truck is ready. It drives, at {args.speed:g} times real time, while this runs "
+                f"in another terminal:\n\n  {shlex.join(['pumpwatch-agent', *bench.agent_arguments])}\n\n"
+                "Ctrl-C stops it."
+            )
+            play([bench], stop)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    truth = bench.truth
+    text = f"Simulated {truth.engine_hours:,.2f} engine hours with {truth.captures} captures. "
+    return text + f"The true wear is {truth.wear:.1f} of {truth.threshold:g}.", asdict(truth)
 
 
 def _capture(args: argparse.Namespace, rng: np.random.Generator) -> tuple[str, dict[str, Any]]:

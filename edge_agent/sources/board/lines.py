@@ -90,6 +90,8 @@ class LinesBoard(PortSource):
     def _opened(self) -> None:
         self._splitter = Splitter(b"\n", LONGEST_LINE)
         self._first = True
+        if not self._settings.header and self._layout in _USUAL.values():
+            self._layout = None  # it may be another board now, and the width will tell
         self._held: list[tuple[list[str], float]] = []
 
     def _take(self, block: bytes, reader: BlockReader, port: Any) -> bool:

@@ -80,7 +80,7 @@ class Link:
 
 
 class SlcanLink(Link):
-    """python-can sets the adapter up and sends. Its reader takes a byte at a time, so we read for ourselves."""
+    """python-can sets the adapter up and sends. It reads a byte at a time, so we read for ourselves."""
 
     def __init__(self, bus: Any, faults: Faults, speed: float, pgns: Collection[int], bitrate: int) -> None:
         super().__init__(bus, faults, speed)
