@@ -10,6 +10,7 @@ need() { # a program, its Debian packages, what it is for
 }
 need git git "the test that installs from a git URL"
 need chromium chromium "the tests that open pages in a browser"
+need systemd-analyze systemd "the test of the systemd unit"
 [ ${#missing[@]} -eq 0 ] && exit 0
 
 as_root=()

@@ -5,13 +5,12 @@ from __future__ import annotations
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
 
+from edge_agent.lamp.states import LampState
 from edge_agent.state.store import Store, open_store
 from edge_agent.tracking.status import Status
 from shared.vehicle.config import VehicleConfig
 
-LampState = Literal["off", "plan_service", "service", "fault"]
 NEARLY_FULL_BYTES = 2**20
 
 

@@ -1,0 +1,1 @@
+"""What `pumpwatch-agent check` tells an installer. Nothing here changes the state."""
