@@ -67,6 +67,12 @@ _WORDS = {
 _FREQUENCIES = {"hz", "1_s", "rad_s", "1_min", "min_1"}
 # temp_sensor and pressure_ratio are about a temperature or pressure without being one.
 _NOT_A_LEVEL = {"id", "no", "sensor", "step", "ratio", "pct", "status", "flag", "ok", "code"}
+# x100, 10^5, 1e3 or 0.1 in a heading multiplies its unit; the 2 of `Pressure 2` does not.
+_FACTOR = re.compile(
+    r"(?<![^\W_])(?:[x\u00d7] ?10+|10(?:\^-?\d|[\u2070-\u207b\u00b2\u00b3]+)|1e[-+]?\d|0[.,]0*1)(?![^\W_])"
+    r"|[*/\u00d7] ?10+(?!\d)",
+    re.IGNORECASE,
+)
 _BRACKETS = re.compile(r"(.*?)[(\[{](.*)[)\]}]\W*", re.DOTALL)
 
 
@@ -78,12 +84,19 @@ def normalise(text: str) -> str:
 
 
 def split_heading(text: str) -> tuple[str, str]:
-    """A heading's normalised stem and unit. The unit is empty, in UNITS, or was in brackets."""
+    """A heading's normalised stem and unit. The unit is empty, in UNITS, scaled, or was in brackets."""
+    stem, unit = _split(text)
+    if unit in UNITS and UNITS[unit].kind != "time" and (factor := _FACTOR.search(text)):
+        return _split(_FACTOR.sub(" ", text))[0], f"{normalise(factor[0])}_{unit}"
+    return stem, unit
+
+
+def _split(text: str) -> tuple[str, str]:
     if (found := _BRACKETS.fullmatch(text[:500].strip())) and normalise(found[1]):
         unit = normalise(found[2])
         # An old code page turns the degree sign into some other letter.
         unit = re.sub(r"^[^\x00-\x7f]{1,2}(?=[cf]$)", "", unit)
-        stem, inner = split_heading(found[1])
+        stem, inner = _split(found[1])
         if inner and (not unit or UNITS[inner] == UNITS.get(unit)):
             return stem or inner, inner
         return normalise(found[1]), unit
@@ -126,6 +139,9 @@ def parse_heading(text: str) -> Heading:
         if not vague or words & (_WORDS[quantity] | {"t", "n"}):
             return Heading(f"{plain_stem if stem == spelling else stem}_{canonical}", quantity, unit)
     name = normalise(text)
+    scaled = UNITS.get(spelling.rpartition("_")[2]) if unit is None and _FACTOR.search(text) else None
+    if scaled and scaled.kind != "time":
+        raise unit_error(text, scaled.kind, stem)
     for kind in ("pressure", "temperature"):
         if words & _WORDS[kind] and name.rpartition("_")[2] not in _NOT_A_LEVEL:
             raise unit_error(text, kind, stem)
@@ -135,8 +151,12 @@ def parse_heading(text: str) -> Heading:
 def unit_error(heading: str, kind: str, stem: str) -> InputError:
     """The error for a heading whose unit is absent, unknown or of the wrong kind."""
     example = f"{stem}_{EXAMPLES[kind].replace(',', ' ').split()[0]}"
-    return InputError(
-        f"'{heading}' gives no {kind} unit that pumpwatch knows, and units are never guessed",
+    remedy = (
         f"End the name with {EXAMPLES[kind]}, as in {example}; "
-        f"for a table, rename the column or map it with --column '{example}={heading}'",
+        f"for a table, rename the column or map it with --column '{example}={heading}'"
+    )
+    if split_heading(heading)[1]:  # a new name alone would pass weeks off as seconds
+        remedy = f"Convert the numbers if they are in another unit. {remedy}"
+    return InputError(
+        f"'{heading}' gives no {kind} unit that pumpwatch knows, and units are never guessed", remedy
     )

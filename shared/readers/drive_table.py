@@ -12,7 +12,7 @@ from shared.readers.samples import Faults, Sample
 from shared.readers.tables import Clock, Column, Table, open_table
 from shared.readers.tables.cells import MISSING, AmbiguousError
 from shared.readers.tables.clock import TIME_ALIASES
-from shared.units import Unit, split_heading
+from shared.units import UNITS, Unit, split_heading
 
 # Each column's name, then its aliases. A bare `speed` or `pressure` could be the road's or the boost's.
 _TIME = ("time_s", *TIME_ALIASES)
@@ -45,32 +45,39 @@ def read_drive_table(
         yield from _Drive(table, faults, need_pressure).samples()
 
 
+def oil_columns(table: Table, need_pressure: bool) -> list[tuple[Column | None, Unit]]:
+    """Oil pressure, oil temperature and coolant temperature, each with its unit."""
+    pressure = table.require(*_PRESSURE) if need_pressure else table.find(*_PRESSURE)
+    found = [
+        (pressure, "pressure"),
+        (table.find(*_OIL), "temperature"),
+        (table.find(*_COOLANT), "temperature"),
+    ]
+    spare = [column for column in table.columns if column not in (used for used, _ in found)]
+    for (column, kind), name, word in zip(found, (_PRESSURE[0], _OIL[0]), ("press", "temp"), strict=False):
+        alike = [c for c in spare if word in c.stem or UNITS.get(c.unit, Unit("")).kind == kind]
+        if alike and not column:
+            log.warning(
+                "%s: no column is called %s, so '%s' is not used. "
+                "If that is the oil's %s, map it with --column %s=HEADING",
+                *(table.path, name, alike[0].heading, kind, name),
+            )
+    return [(column, table.unit(column, kind) if column else Unit(kind)) for column, kind in found]
+
+
 class _Drive:
     def __init__(self, table: Table, faults: Faults, need_pressure: bool) -> None:
         self.table = table
         self.faults = faults
         self.clock = Clock(table, table.require(*_TIME))
-        self.signals = [
-            table.require(*_SPEED),
-            table.require(*_PRESSURE) if need_pressure else table.find(*_PRESSURE),
-            table.find(*_OIL),
-            table.find(*_COOLANT),
-        ]
-        kinds = ("speed", "pressure", "temperature", "temperature")
-        self.units = [
-            table.unit(column, kind) if column else Unit(kind)
-            for column, kind in zip(self.signals, kinds, strict=True)
-        ]
+        speed = table.require(*_SPEED)
+        self.signals: list[Column | None] = [speed]
+        self.units = [table.unit(speed, "speed")]
+        for column, unit in oil_columns(table, need_pressure):
+            self.signals.append(column)
+            self.units.append(unit)
         self.damaged = 0
         self.first_damage: InputError | None = None
-        unused = [c.heading for c in table.columns if c not in self.signals and "temp" in c.stem]
-        if unused and not self.signals[2]:
-            log.warning(
-                "%s: no column is called oil_temp_c, so '%s' is not used. "
-                "If that is the oil's temperature, map it with --column oil_temp_c=HEADING",
-                table.path,
-                unused[0],
-            )
 
     def samples(self) -> Iterator[Sample]:
         """One flat loop with everything in local names, since a replay spends much of its time here."""

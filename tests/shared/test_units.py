@@ -44,3 +44,25 @@ def test_headings(heading, name, quantity, value, converted):
 def test_units_are_never_guessed(heading):
     with pytest.raises(InputError, match="End the name with"):
         parse_heading(heading)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Pressure x100 (kPa)",
+        "Pressure 10^5 Pa",
+        "P 10\u2075 Pa",
+        "Pressure 0.1 bar",
+        "p_x10_bar",
+        "Temp/10 [C]",
+        "Speed x1000 rpm",
+    ],
+)
+def test_a_factor_in_a_heading_is_not_dropped(heading):
+    with pytest.raises(InputError, match="Convert the numbers"):
+        parse_heading(heading)
+
+
+@pytest.mark.parametrize("heading", ["Pressure 2 (kPa)", "PT-100 pressure (kPa)", "max10_kpa", "p_10_kpa"])
+def test_a_sensors_number_is_no_factor(heading):
+    assert parse_heading(heading).convert(100) == 1

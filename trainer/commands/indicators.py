@@ -6,34 +6,24 @@ import argparse
 import logging
 from dataclasses import asdict, astuple, fields
 
-from shared.command_line import Output, named_values, positive_integer
-from shared.files import check_output
+from shared.command_line import Output
 from shared.readers.tables import write_table
-from trainer.commands.options import add_ripple_options, ripple_settings
+from trainer.commands.options import add_rig_options, rig_of, ripple_settings
 from trainer.features.indicators import Comparison, compare_indicators
 from trainer.features.indicators.merit import Merit
-from trainer.features.rig import list_captures
 
 _SHOWN_FOR_A_UNIT = 5
 log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("-o", "--output", metavar="CSV", help="also write every ranking of indicators here")
-    add_ripple_options(parser)
-    add("source", metavar="INDEX_OR_FOLDER", help="a table of unit, time_h, stresses and file, or a folder")
-    add("--pattern", help="how a folder's files are named, such as '{unit}/{time_h}h_{pressure_bar}bar_*'")
-    add("--column", action="append", default=[], metavar="NAME=HEADING", help="map a column of the index")
-    add("--jobs", type=positive_integer, metavar="N", help="the most cores to use (default: all)")
+    add_rig_options(parser)
+    parser.add_argument("-o", "--output", metavar="CSV", help="also write every ranking of indicators here")
 
 
 def run(args: argparse.Namespace) -> Output:
     settings = ripple_settings(args)
-    columns = named_values(args.column, "--column", "NAME=HEADING")
-    rig = list_captures(args.source, pattern=args.pattern, columns=columns)
-    if args.output is not None:
-        check_output(args.output, [rig.source, *(capture.file for capture in rig.captures)], ".csv")
+    rig = rig_of(args)
     found = compare_indicators(
         rig, args.pump_rpm, settings, channel=args.channel, rate_hz=args.rate_hz, jobs=args.jobs
     )

@@ -41,7 +41,8 @@ def load_of(args: argparse.Namespace, columns: Mapping[str, str] = {}) -> Load:
         try:
             at[name] = float(text)
         except ValueError:
-            raise InputError(f"--at {name}={text} is not a number", "Put the unit in the name") from None
+            remedy = "Use a decimal point, and put the unit in the name, as in pressure_bar=3.27"
+            raise InputError(f"--at {name}={text} is not a number", remedy) from None
     if args.share and len(args.share) != len(args.cycle):
         raise InputError("--share and --cycle differ in number", "Give one --share for each --cycle")
     if not args.cycle:

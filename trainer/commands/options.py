@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import argparse
 
-from shared.command_line import positive_integer, positive_number
+from shared.command_line import add_column_option, mapped_columns, positive_integer, positive_number
+from shared.files import check_output
 from shared.ripple.settings import RippleSettings
+from trainer.features.rig import Rig, list_captures
 
 
 def add_ripple_options(parser: argparse.ArgumentParser) -> None:
@@ -31,3 +33,21 @@ def ripple_settings(args: argparse.Namespace) -> RippleSettings:
     return RippleSettings(
         args.teeth, args.reference_rpm, args.wavelet, not args.untracked, "exact" if args.exact else "fast"
     )
+
+
+def add_rig_options(parser: argparse.ArgumentParser) -> None:
+    """Where a rig test's captures are, and how they are measured."""
+    add = parser.add_argument
+    add("source", metavar="INDEX_OR_FOLDER", help="a table of unit, time_h, stresses and file, or a folder")
+    add_ripple_options(parser)
+    add("--pattern", help="how a folder's files are named, such as '{unit}/{time_h}h_{pressure_bar}bar_*'")
+    add_column_option(parser)
+    add("--jobs", type=positive_integer, metavar="N", help="the most cores to use (default: all)")
+
+
+def rig_of(args: argparse.Namespace) -> Rig:
+    """The captures, none of which `--output` may overwrite."""
+    rig = list_captures(args.source, pattern=args.pattern, columns=mapped_columns(args))
+    if args.output is not None:
+        check_output(args.output, [rig.source, *(capture.file for capture in rig.captures)], ".csv")
+    return rig

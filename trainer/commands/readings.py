@@ -7,31 +7,22 @@ import logging
 from collections import Counter
 from dataclasses import asdict
 
-from shared.command_line import Output, named_values, positive_integer
+from shared.command_line import Output
 from shared.errors import InputError
-from shared.files import check_output
-from trainer.commands.options import add_ripple_options, ripple_settings
-from trainer.features.rig import list_captures
+from trainer.commands.options import add_rig_options, rig_of, ripple_settings
 from trainer.features.rig.readings import average_repeats, measure_rig, write_readings
 
 log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("source", metavar="INDEX_OR_FOLDER", help="a table of unit, time_h, stresses and file, or a folder")
-    add("-o", "--output", required=True, metavar="READINGS", help="the CSV file to write")
-    add_ripple_options(parser)
-    add("--pattern", help="how a folder's files are named, such as '{unit}/{time_h}h_{pressure_bar}bar_*'")
-    add("--column", action="append", default=[], metavar="NAME=HEADING", help="map a column of the index")
-    add("--jobs", type=positive_integer, metavar="N", help="the most cores to use (default: all)")
+    add_rig_options(parser)
+    parser.add_argument("-o", "--output", required=True, metavar="READINGS", help="the CSV file to write")
 
 
 def run(args: argparse.Namespace) -> Output:
     settings = ripple_settings(args)
-    columns = named_values(args.column, "--column", "NAME=HEADING")
-    rig = list_captures(args.source, pattern=args.pattern, columns=columns)
-    check_output(args.output, [rig.source, *(capture.file for capture in rig.captures)], ".csv")
+    rig = rig_of(args)
     for note in rig.notes:
         log.warning("%s", note)
     features = measure_rig(

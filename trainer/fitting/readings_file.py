@@ -41,13 +41,21 @@ def read_readings(
         raise table.error(f"there are no readings under '{value.heading}'", "Add a row for each reading")
     if missing:
         notes.append(f"Rows with no reading under '{value.heading}': {missing}.")
+    ripple = _ripple(table)
+    # A value this large is omega itself, not its rise.
+    least_omega = np.pi * ripple.reference_hz if ripple else np.inf
+    if late := next((u for u in units if u.time_h[0] > 0 and (u.value > least_omega).any()), None):
+        raise table.error(
+            f"there is no row at time 0 for unit {late.name}, and omega never starts from 0",
+            "Count time from the unit's first reading, or add the row and leave its value empty",
+        )
     return Readings(
         units=units,
         quantities={heading.name: heading.quantity for _, heading in chosen},
         file=str(path),
         sha256=_sha256(Path(path)),
         simulated=rig.simulated,
-        ripple=_ripple(table),
+        ripple=ripple,
         notes=tuple(notes),
     )
 

@@ -20,6 +20,7 @@ UNIT_NAMES = ("unit", "unit_id", "unit_no", "pump_id", "specimen")
 TIME_NAMES = ("time_h", "hours", *TIME_ALIASES, "date")
 _BOOKKEEPING = ("value_se", "repeats")
 _SUMMARIES = {"total", "totals", "grand_total", "subtotal", "sum", "average", "mean", "summe", "mittelwert"}
+_MEASURES = {"rad_s", "hz", "pct", "l_min", "lpm", "gpm", "ml_min", "bar", "kpa", "psi", "mm", "um", "db"}
 LONGEST_TEST_H = 1e6
 
 
@@ -35,6 +36,9 @@ class RigTable:
     def __init__(self, table: Table) -> None:
         self.table = table
         self._unit, time = table.require(*UNIT_NAMES), table.require(*TIME_NAMES)
+        if time.stem == "time" and not time.unit and time.label == time.heading:
+            # Beside a column of hours, a bare `Time` may well be the time of day.
+            table.only([time, *(c for c in table.columns if c.stem == "hours")], "time_h")
         self._clock = Clock(table, time, default_unit="h" if time.stem in ("time", "hours") else "")
         self.simulated = table.comments.get("simulated", "false").lower() not in ("false", "no", "0")
 
@@ -71,6 +75,12 @@ def _doubts(table: Table, groups: Mapping[str, list[_Row]], clock: Clock) -> lis
     """Rows that read well but are probably not what they seem."""
     notes = []
     for name, rows in groups.items():
+        if normalise(name) in _MEASURES:
+            raise table.error(
+                f"'{name}' is a unit of measure, where the name of the tested unit belongs",
+                "Say which column names the pump or specimen with --column unit=HEADING",
+                rows[0].line,
+            )
         if len(groups) > 1 and normalise(name) in _SUMMARIES:
             raise table.error(
                 f"'{name}' looks like a summary, not a unit",

@@ -15,6 +15,7 @@ from shared.model.duty import Duty, stress_named
 from shared.model.laws import Floats
 from shared.model.wear_model import WearModel
 from shared.readers.can.logs import open_can_log
+from shared.readers.drive_table import oil_columns
 from shared.readers.samples import Faults, Sample
 from shared.readers.tables import Clock, Column, Table, open_table
 from shared.readers.tables.clock import TIME_ALIASES
@@ -24,6 +25,8 @@ from shared.vehicle.load_meter import LoadMeter, StandIns, input_warnings, read_
 from shared.vehicle.usage import Usage, check_stresses, usage_duty
 
 _HEADINGS = ("time_s", *TIME_ALIASES, "speed_pct", "engine_rpm", "oil_pressure_bar")
+_LEAST_MEAN_BAR = 0.7
+_CHECK_UNITS = "Check the sensors, and the units in the headings."
 _NEEDS = "Give engine speed at 0.5 Hz or more, with oil pressure or a [pressure_map] in the vehicle file"
 
 
@@ -60,9 +63,13 @@ def read_cycle(path: AnyPath, config: VehicleConfig) -> Cycle:
     rows = usage.rows()
     engine_hours = (rows[:, 0].sum() + meter.stand_ins.no_pressure_s) / 3600
     warnings = input_warnings(faults, meter.stand_ins, engine_hours, config)
+    if faults.error_codes > max(10, 36 * engine_hours):
+        warnings.insert(0, f"{faults.error_codes} impossible values were left out. {_CHECK_UNITS}")
     if not len(rows):
         cause = " ".join(["the log has no time with the engine running and a pressure.", *warnings[:1]])
         raise InputError(cause, _NEEDS, path)
+    if (mean_bar := rows[:, 0] @ rows[:, 2] / rows[:, 0].sum()) < _LEAST_MEAN_BAR:
+        warnings.append(f"Oil pressure averages {mean_bar:.2g} bar, too low for an engine. {_CHECK_UNITS}")
     return Cycle(Path(path).name, rows, config, tuple(warnings))
 
 
@@ -104,24 +111,33 @@ def _percent_speed(table: Table) -> Column | None:
         "normalised_speed_pct",
         "normalized_speed_pct",
     )
-    return table.only([column for column in table.columns if normalise(column.label) in names], "speed_pct")
+    found = [c for c in table.columns if normalise(c.label).replace("pct_pct", "pct") in names]
+    return table.only(found, "speed_pct")
 
 
 def _normalised(table: Table, speed: Column, config: VehicleConfig) -> Iterator[Sample]:
     """A cycle such as the WHTC, whose speed is a share of the range from idle to full speed."""
     engine = config.engine
-    if not engine or not config.pressure_map:
-        remedy = "Add [engine] with idle_rpm and full_rpm, and a [pressure_map], to the vehicle file"
-        raise table.error("a normalised cycle needs this engine's speeds and oil pressures", remedy)
+    if not engine:
+        remedy = "Add [engine] with idle_rpm and full_rpm to the vehicle file"
+        raise table.error("a normalised cycle needs this engine's speeds", remedy)
+    oil = oil_columns(table, need_pressure=False)
+    if not oil[0][0] and not config.pressure_map:
+        remedy = "Give a drive with oil pressure or, to find a life, a [pressure_map] in the vehicle file"
+        raise table.error("the cycle has no oil pressure", remedy)
     clock = Clock(table, table.require("time_s", *TIME_ALIASES))
     rows = []
     for line, cells in table.rows():
         time_s, percent = clock.seconds(line, cells), table.number(line, cells, speed)
         if math.isnan(time_s) or not -20 <= percent <= 150:
             raise table.error("the row needs a time, and a speed from -20% to 150%", "Correct it", line)
-        rows.append((time_s, percent))
-    if rows and 0 < max(percent for _, percent in rows) <= 1.5:
+        bar, temp_c, coolant_c = (
+            (table.number(line, cells, column) - unit.zero) / unit.per_base if column else math.nan
+            for column, unit in oil
+        )
+        rows.append((time_s, percent, bar, temp_c, coolant_c))
+    if rows and 0 < max(row[1] for row in rows) <= 1.5:
         raise table.error("no speed is over 1.5%, so these look like fractions", "Write 50 for half, not 0.5")
-    for time_s, percent in sorted(rows):
+    for time_s, percent, bar, temp_c, coolant_c in sorted(rows):
         rpm = engine.idle_rpm + percent / 100 * (engine.full_rpm - engine.idle_rpm)
-        yield time_s, rpm, math.nan, math.nan, math.nan
+        yield time_s, rpm, bar, temp_c, coolant_c

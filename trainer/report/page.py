@@ -2,6 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+
+from shared.model.wear_model import Method
+from trainer.fitting.fit import Fit
+from trainer.fitting.readings import Readings
+from trainer.life.cycles import Cycle
+from trainer.life.loads import Load
+from trainer.life.verdict import Target
 from trainer.report.charts import chart_style
 from trainer.report.evidence import paths_of
 from trainer.report.markup import Html, tag
@@ -9,7 +17,7 @@ from trainer.report.sections.basis import basis_section
 from trainer.report.sections.fit import laws_section, paths_section, residuals_section
 from trainer.report.sections.life import methods_section, sensitivity_section, survival_section
 from trainer.report.sections.summary import summary_section
-from trainer.report.study import Study
+from trainer.report.study import Study, study_of
 from trainer.report.style import STYLE
 
 DEFAULT_TITLE = "Wear life report"
@@ -19,6 +27,19 @@ _HEAD = Html(
     "content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">"
     f'<link rel="icon" href="data:,"><style>{STYLE}</style>'
 )
+
+
+def report_html(
+    readings: Readings,
+    fit_by: Callable[[Method], Fit],
+    *,
+    at: Mapping[str, float] = {},
+    cycle: Cycle | None = None,
+    target: Target | None = None,
+    title: str = DEFAULT_TITLE,
+) -> str:
+    """The page that `pumpwatch report` writes. `fit_by` fits the readings by the method it is given."""
+    return render_report(study_of(readings, fit_by, Load(at, cycle), target), title)
 
 
 def render_report(study: Study, title: str = DEFAULT_TITLE) -> str:

@@ -9,12 +9,13 @@ from pathlib import Path
 
 from shared.errors import InputError, file_error
 from shared.files import AnyPath
-from shared.readers.captures import npy, table, wav
+from shared.readers.captures import npy, signatures, table, wav
 from shared.readers.captures.channels import MOST_BYTES, SHORTEN, Signal
 from shared.readers.samples import Capture
 
+Reader = Callable[[AnyPath, str | None], Signal]
 # A pattern for how a format starts, and its reader.
-Format = tuple[bytes, Callable[[AnyPath, str | None], Signal]]
+Format = tuple[bytes, Reader]
 LIGHT_FORMATS: tuple[Format, ...] = ((wav.MAGIC, wav.read), (npy.MAGIC, npy.read))
 _RATE_TOLERANCE = 1e-3
 
@@ -37,8 +38,7 @@ def read_with(
             start = file.read(256)
         if not start:
             raise InputError("the file is empty", "Record or copy it again", path)
-        read = next((read for magic, read in formats if re.match(magic, start)), table.read)
-        signal = read(path, channel)
+        signal = _reader(formats, start, path)(path, channel)
     except OSError as error:
         raise file_error(error, path) from error
     if not len(signal.samples):
@@ -53,3 +53,13 @@ def read_with(
             path,
         )
     return Capture(signal.samples, float(rate))
+
+
+def _reader(formats: Sequence[Format], start: bytes, path: AnyPath) -> Reader:
+    for magic, read in formats:
+        if re.match(magic, start):
+            return read
+    for magic, name in signatures.NAMES.items():
+        if re.match(magic, start):
+            raise InputError(f"the agent does not read {name} files", "Save it as WAV, NPY or CSV", path)
+    return table.read

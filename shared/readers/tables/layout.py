@@ -66,8 +66,8 @@ def _fits(width: int, below: Sequence[Row]) -> bool:
 
 def _is_unit_row(cells: Sequence[str], at: int) -> bool:
     words = [cell.strip() for cell in cells if cell.strip() not in ("", "-")]
-    known = [word[0] + word[-1] in ("[]", "()") or normalise(word) in UNITS for word in words]
-    # Units that we do not convert, such as % or l/min, are short.
+    known = [word[0] + word[-1] in ("[]", "()") or word == "%" or normalise(word) in UNITS for word in words]
+    # Units that we do not convert, such as l/min, are short.
     short = all(ok or len(word) <= 7 for word, ok in zip(words, known, strict=True))
     return at > 0 and 2 * sum(known) >= len(words) > 0 and short and not any(map(is_number, words))
 

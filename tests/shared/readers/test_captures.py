@@ -176,3 +176,19 @@ def test_a_damaged_header_is_read_or_refused(tmp_path_factory, content, changes)
     path.write_bytes(bytes(changes.get(at, byte) for at, byte in enumerate(content)))
     with suppress(InputError):
         assert 0 < len(read_capture(path, rate_hz=1e4).samples) <= len(content)
+
+
+@pytest.mark.parametrize(
+    ("sample", "name"),
+    [
+        ("raw1.tdms", "NI TDMS"),
+        ("Sample_UFF58b_bin.uff", "UFF"),
+        ("testdouble_7.4_GLNX86.mat", "MATLAB"),
+        ("testhdf5_7.4_GLNX86.mat", "MATLAB"),
+        (b"MDF     4.10    ", "MDF"),
+    ],
+)
+def test_a_format_that_only_the_trainer_reads_is_named(path, sample, name):
+    path.write_bytes(sample if isinstance(sample, bytes) else outside(f"formats/{sample}").read_bytes())
+    with pytest.raises(InputError, match=f"does not read {name} files. Save it as WAV"):
+        read_capture(path)

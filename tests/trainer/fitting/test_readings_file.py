@@ -115,3 +115,24 @@ def test_refusals(read, text, message):
 def test_a_misspelt_stress(read):
     with pytest.raises(InputError, match="Did you mean 'pressure_bar'"):
         read(WIDE, stresses=["presure_bar"])
+
+
+def test_a_unit_of_measure_does_not_merge_the_pumps(read):
+    text = "Pump,time_h,value,Unit\na,0,1,rad/s\na,1,2,rad/s\nb,0,5,rad/s\nb,1,6,rad/s\n"
+    with pytest.raises(InputError, match="'rad/s' is a unit of measure"):
+        read(text)
+    assert [unit.name for unit in read(text, columns={"unit": "Pump"}).units] == ["a", "b"]
+
+
+def test_the_time_of_day_does_not_displace_the_hours(read):
+    text = "unit,Time,Hours,value\na,22:00:00,0,1\na,02:00:00,4,2\n"
+    with pytest.raises(InputError, match="'Time' and 'Hours' could each be time_h"):
+        read(text)
+    assert list(read(text, columns={"time_h": "Hours"}).units[0].time_h) == [0, 4]
+
+
+def test_omega_is_never_taken_to_start_from_0(read):
+    text = '# ripple: {"teeth": 13}\n' + HEADER + "a,500,6,1030\na,501,6,1031\n"
+    with pytest.raises(InputError, match="no row at time 0 for unit a"):
+        read(text)
+    assert list(read(text + "a,0,6,\n").units[0].time_h) == [0, 500, 501]

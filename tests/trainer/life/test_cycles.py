@@ -100,3 +100,45 @@ def test_one_speed_gives_no_map(pumpwatch, tmp_path):
         "pressure-map", write_drive(tmp_path / "idle.csv", steady(99)), "--config", vehicle_file(tmp_path)
     )
     assert (ran.status, "200 rpm apart" in ran.err) == (2, True)
+
+
+def table(path, header, cells):
+    path.write_text(f"{header}\n" + "".join(f"{second},{cells}\n" for second in range(100)))
+    return path
+
+
+def test_a_normalised_cycle_keeps_its_own_oil_columns(life, tmp_path):
+    cold_map = (
+        "[pressure_map]\nengine_rpm = [600, 2200]\noil_temp_c = [20, 100]\noutlet_bar = [[6, 6], [3, 3]]\n"
+    )
+    cold = table(tmp_path / "cold.csv", "time_s,speed_pct,oil_temp_f", "50,68")
+    assert life("--cycle", cold, extra=cold_map + ENGINE).json["b50_h"] == pytest.approx(
+        35 / published_drift(6, 1400)
+    )
+    measured = table(tmp_path / "measured.csv", "time_s,speed_pct,oil_pressure_kpa", "50,500")
+    for extra in (ENGINE, ENGINE + MAP):
+        assert life("--cycle", measured, extra=extra).json["b50_h"] == pytest.approx(
+            35 / published_drift(5, 1400)
+        )
+    assert "has no oil pressure" in life("--cycle", cold, extra=ENGINE).err
+
+
+@pytest.mark.parametrize(
+    ("heading", "pressure", "extra", "said"),
+    [
+        ("P_oil (bar)", 5, MAP, "'P_oil (bar)' is not used"),
+        ("oil_pressure_kpa", 5, "", "averages 0.05 bar"),
+        ("oil_pressure_bar", 500, "", "100 impossible values"),
+        ("oil_pressure_bar", 500, MAP, "100 impossible values"),
+    ],
+)
+def test_a_pressure_under_the_wrong_heading_is_pointed_out(life, tmp_path, heading, pressure, extra, said):
+    log = table(tmp_path / "log.csv", f"time_s,engine_rpm,{heading}", f"1400,{pressure}")
+    assert said in life("--cycle", log, extra=extra).err
+
+
+def test_a_row_of_units_may_be_mostly_percent(life, tmp_path):
+    cycle = table(tmp_path / "cycle.csv", "time_s,speed_pct,torque\ns,%,%", "50,20")
+    assert life("--cycle", cycle, extra=MAP + ENGINE).json["b50_h"] == pytest.approx(
+        35 / published_drift(4, 1400)
+    )

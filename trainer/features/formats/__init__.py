@@ -1,16 +1,17 @@
 """Captures in the formats of rig recorders, whose libraries are too heavy for the agent."""
 
 from shared.files import AnyPath
+from shared.readers.captures import signatures
 from shared.readers.captures.reading import LIGHT_FORMATS, read_with
 from shared.readers.samples import Capture
 from trainer.features.formats import matlab, mdf, tdms, uff
 
 _FORMATS = (
     *LIGHT_FORMATS,
-    (tdms.MAGIC, tdms.read),
-    (uff.MAGIC, uff.read),
-    (matlab.MAGIC, matlab.read),
-    (mdf.MAGIC, mdf.read),
+    (signatures.TDMS, tdms.read),
+    (signatures.UFF, uff.read),
+    (signatures.MATLAB, matlab.read),
+    (signatures.MDF, mdf.read),
 )
 
 

@@ -25,7 +25,6 @@ from trainer.features.formats.common import (
     per_second,
 )
 
-MAGIC = rb"(?s)MATLAB.{118}(?:\x00[\x01\x02]IM|[\x01\x02]\x00MI)"
 MOST_UNPACKED_BYTES = 256 << 20
 _MOST_CHANNELS = 10_000
 _RATES = {"fs", "fshz", "ratehz", "samplerate", "sampleratehz", "samplingrate", "samplingfrequency"}

@@ -17,7 +17,6 @@ from shared.readers.captures.channels import Signal, check_length
 from shared.readers.captures.times import even_rate_hz
 from trainer.features.formats.common import choose, damaged, library_errors
 
-MAGIC = rb"(?:MDF     |UnFinMF )[2-4]\."
 _TIME_SYNC = 1
 
 

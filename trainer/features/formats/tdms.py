@@ -21,7 +21,6 @@ from trainer.features.formats.common import (
     per_second,
 )
 
-MAGIC = b"TDSm"
 log = logging.getLogger(__name__)
 
 

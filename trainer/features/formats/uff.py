@@ -13,8 +13,6 @@ from shared.readers.captures.channels import Signal, check_length
 from shared.readers.captures.times import even_rate_hz
 from trainer.features.formats.common import checked_rate_hz, choose, damaged, library_errors, per_second
 
-# The second line names a dataset: a header, units, geometry or a function. A column of numbers seldom does.
-MAGIC = rb"(?:\xef\xbb\xbf)?\s*    -1 *\r?\n +(?:15|18|5[58]|82|151|164|1858|24\d\d)[bB\s]"
 _TIME_FUNCTIONS = (0, 1)  # general, and time response
 _REAL = (2, 4)
 _FREQUENCY_AXES = (18, 19, 20)  # frequency, rpm, order
