@@ -83,7 +83,7 @@ def _from_agent(stored: _Stored, lamp_test: bool) -> Iterator[Finding]:
     yield Finding("agent", "problem" if lamp_test else "note", text)
     if senses := stored.senses:
         for name, state in senses.inputs.items():
-            yield Finding(name, "ok" if state == "ok" else "note", f"{state.capitalize()}.")
+            yield Finding(name, "ok" if state == "ok" else "note", f"The agent reports it {state}.")
         for problem in senses.problems:
             yield Finding("agent", "problem", problem)
         if stored.lamp == "fault" and not senses.problems:
