@@ -1,4 +1,5 @@
 import importlib
+import logging
 
 import pytest
 from hypothesis import settings
@@ -16,6 +17,8 @@ def in_process(module, capsys):
             status = importlib.import_module(module).main([str(word) for word in words])
         except SystemExit as stop:
             status = stop.code
+        finally:
+            logging.getLogger().handlers.clear()  # they write to this test's captured stream
         return Ran(status, *capsys.readouterr())
 
     return run

@@ -90,7 +90,8 @@ def turning_hours(model: WearModel, duty: Duty) -> Floats:
 
 def exposures(model: WearModel, duty: Duty) -> Floats:
     """The exposure, in hours at the reference load, that each load adds by the model's estimate."""
-    return turning_hours(model, duty) * np.exp(model.estimate.drift_slopes[0] @ stress_offsets(model, duty))
+    ln_factors = model.estimate.drift_slopes[0] @ stress_offsets(model, duty)
+    return turning_hours(model, duty) * np.exp(np.minimum(ln_factors, 200.0))
 
 
 def mean_factors(model: WearModel, parameters: Parameters, duty: Duty) -> tuple[Floats, Floats]:

@@ -14,17 +14,20 @@ from shared.vehicle.spikes import Sink, SlowSignal, SpikeFilter
 
 RUNNING_RPM = 50.0
 TEMPERATURE_HOLD_S = 15.0
+LOW_PRESSURE_BAR = 0.2
+_CHECK_UNITS = "Check the sensors, and the units in a table's headings."
 # J1939's "error" and "not available" bytes, as a decoder that does not know them writes them.
 _ERROR_PRESSURES_BAR = (10.16, 10.20)
 
 
 @dataclass
 class StandIns:
-    """Engine seconds for which a signal was missing."""
+    """Engine seconds for which a signal was missing, or hard to believe."""
 
     pressure_from_map_s: float = 0.0
     no_pressure_s: float = 0.0  # adds no wear
     no_oil_temp_s: float = 0.0
+    low_pressure_s: float = 0.0  # too low for a running engine
 
 
 class LoadMeter:
@@ -136,10 +139,12 @@ class LoadMeter:
                 self.stand_ins.pressure_from_map_s += seconds
             else:
                 self.stand_ins.no_pressure_s += seconds
-        elif self._at_gallery:
-            bar = self._config.pressure.outlet(bar)
-        elif bar < 0.0:
-            bar = 0.0
+        else:
+            if bar < LOW_PRESSURE_BAR:
+                self.stand_ins.low_pressure_s += seconds
+                bar = max(bar, 0.0)
+            if self._at_gallery:
+                bar = self._config.pressure.outlet(bar)
         self._sink(time_s, seconds, rpm, bar, temp_c)
 
 
@@ -160,6 +165,10 @@ def input_warnings(
     """What a person should know about the signals behind a result."""
     engine_s = engine_hours * 3600
     warnings = []
+    if faults.error_codes > max(50, 0.01 * engine_s):
+        warnings.append(f"{faults.error_codes} impossible values were left out. {_CHECK_UNITS}")
+    if stand_ins.low_pressure_s > max(0.5 * engine_s, 10.0):
+        warnings.append(f"Oil pressure is mostly too low for an engine. {_CHECK_UNITS}")
     if faults.gaps > 2 and faults.gaps * config.log.max_gap_s * 10 > engine_s:
         warnings.append(
             f"{faults.gaps} gaps of over {config.log.max_gap_s:g} s added no wear. "

@@ -83,6 +83,7 @@ def fit(
     details: JointFit | ThesisFit
     with _naming(readings.file):
         test = _prepare(readings, laws, test_rpm, direction)
+        _check_start(test.histories, threshold)
         if method == "joint":
             exponent = None if time_exponent == "fit" else time_exponent
             details = fit_joint(
@@ -236,6 +237,16 @@ def _baseline_warnings(histories: Sequence[History]) -> list[str]:
         remedy = "Add the row; leave its value empty if it was not read"
         raise InputError(f"there is {cause}, and the other units start far from 0", remedy)
     return [f"There is {cause}, so the baseline is taken as 0."]
+
+
+def _check_start(histories: Sequence[History], threshold: float) -> None:
+    """Readings that all start far past the threshold have a baseline, though none is given."""
+    read = [history.value[np.isfinite(history.value)][1:] for history in histories]
+    if all(history.exact_baseline for history in histories) and all(
+        abs(values[0]) > max(2 * threshold, 5 * np.ptp(values)) for values in read
+    ):
+        cause = "no unit has a row at time 0, and the readings start far from 0"
+        raise InputError(cause, "Count time from each unit's start, and give its reading then")
 
 
 def _check_thesis(test: _Test, method: Method, joint_options: bool) -> None:

@@ -25,8 +25,6 @@ from shared.vehicle.load_meter import LoadMeter, StandIns, input_warnings, read_
 from shared.vehicle.usage import Usage, check_stresses, usage_duty
 
 _HEADINGS = ("time_s", *TIME_ALIASES, "speed_pct", "engine_rpm", "oil_pressure_bar")
-_LEAST_MEAN_BAR = 0.7
-_CHECK_UNITS = "Check the sensors, and the units in the headings."
 _NEEDS = "Give engine speed at 0.5 Hz or more, with oil pressure or a [pressure_map] in the vehicle file"
 
 
@@ -63,13 +61,9 @@ def read_cycle(path: AnyPath, config: VehicleConfig) -> Cycle:
     rows = usage.rows()
     engine_hours = (rows[:, 0].sum() + meter.stand_ins.no_pressure_s) / 3600
     warnings = input_warnings(faults, meter.stand_ins, engine_hours, config)
-    if faults.error_codes > max(10, 36 * engine_hours):
-        warnings.insert(0, f"{faults.error_codes} impossible values were left out. {_CHECK_UNITS}")
     if not len(rows):
         cause = " ".join(["the log has no time with the engine running and a pressure.", *warnings[:1]])
         raise InputError(cause, _NEEDS, path)
-    if (mean_bar := rows[:, 0] @ rows[:, 2] / rows[:, 0].sum()) < _LEAST_MEAN_BAR:
-        warnings.append(f"Oil pressure averages {mean_bar:.2g} bar, too low for an engine. {_CHECK_UNITS}")
     return Cycle(Path(path).name, rows, config, tuple(warnings))
 
 

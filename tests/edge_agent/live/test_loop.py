@@ -78,9 +78,9 @@ def test_a_recording_replays_to_the_same_result_across_restarts(tmp_path):
     again = replay(
         tmp_path / "recording" / "drive.csv", config, tmp_path / "recording" / "captures.csv"
     ).status
+    assert again.flag == live.flag
     assert (live.flag, live.captures_rejected > 0, live.faults.spikes) == ("service", True, 2)
     for name in (
-        "flag",
         "wear",
         "wear_from_load",
         "service_at_engine_hours",

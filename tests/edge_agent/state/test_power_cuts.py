@@ -2,7 +2,6 @@
 
 import os
 import random
-import select
 import shutil
 import signal
 import subprocess
@@ -36,13 +35,13 @@ def test_200_kills_lose_under_10_s_and_no_flag_or_capture(tmp_path):
     seen = {"seconds": 0.0, "accepted": 0, "service": 0}
     try:
         for kill in range(KILLS):
-            forker.stdin.write(f"{40 * (kill > KILLS // 2)}\n".encode())
+            forker.stdin.write(f"{40 * (seen['accepted'] > 30)}\n".encode())
             child = int(forker.stdout.readline())
-            if kill % 5:  # the rest die while they start up
-                assert select.select([forker.stdout], [], [], 60)[0]
-            time.sleep(rng.uniform(0, 0.06))
+            # One in five dies while it starts up, and the rest after a random number of steps.
+            lines = [forker.stdout.readline() for _ in range(rng.randrange(150) if kill % 5 else 0)]
+            time.sleep(rng.uniform(0, 0.01 if lines else 0.04))
             os.kill(child, signal.SIGKILL)
-            for line in iter(forker.stdout.readline, b"dead\n"):
+            for line in [*lines, *iter(forker.stdout.readline, b"dead\n")]:
                 name, value = line.split()
                 seen[name.decode()] = float(value)
             status = read_status(config)

@@ -133,6 +133,11 @@ def test_a_log_too_slow_to_use_says_so(config):
     assert "raise max_gap_s" in status_after(config, steady(6000, step_s=60)).warnings[0]
 
 
+@pytest.mark.parametrize("bar", [0.04, 400])
+def test_pressure_in_the_wrong_unit_gets_a_warning(config, bar):
+    assert "the units in a table's headings" in status_after(config, steady(100, bar=bar)).warnings[0]
+
+
 def test_gallery_pressure_goes_through_its_map_and_past_its_end(config):
     config = replace(config, pressure=PressureSensor("gallery", (0, 2, 3), (0, 2.4, 3.9)))
     assert status_after(config, steady(100)).wear == pytest.approx(published_drift(5.4, 1400) / 36)

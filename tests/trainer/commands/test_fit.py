@@ -72,6 +72,12 @@ def test_bad_options(fit, tmp_path, words, message):
     assert not (tmp_path / "m.json").exists()
 
 
+def test_hour_meter_times_are_not_taken_for_a_baseline_of_0(fit, tmp_path):
+    file = tmp_path / "meter.csv"
+    file.write_text("unit,time_h,value\n" + "".join(f"a,{500 + h},{1030 + h % 3 + h}\n" for h in range(9)))
+    assert "start far from 0" in fit(file=file).err
+
+
 def test_never_overwrites_the_readings(fit, tmp_path):
     file = shutil.copy(STAND_IN, tmp_path)
     (tmp_path / "m.json").symlink_to(file)

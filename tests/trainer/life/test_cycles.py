@@ -127,7 +127,7 @@ def test_a_normalised_cycle_keeps_its_own_oil_columns(life, tmp_path):
     ("heading", "pressure", "extra", "said"),
     [
         ("P_oil (bar)", 5, MAP, "'P_oil (bar)' is not used"),
-        ("oil_pressure_kpa", 5, "", "averages 0.05 bar"),
+        ("oil_pressure_kpa", 5, "", "too low for an engine"),
         ("oil_pressure_bar", 500, "", "100 impossible values"),
         ("oil_pressure_bar", 500, MAP, "100 impossible values"),
     ],
