@@ -1,6 +1,7 @@
 """The agent's public Python names. These keep working in later releases; all else may move."""
 
 from edge_agent.replay import replay
+from edge_agent.state.report import read_status
 from edge_agent.tracking.status import Status
 from edge_agent.tracking.tracker import Tracker
 from shared.errors import InputError
@@ -18,5 +19,6 @@ __all__ = [
     "Tracker",
     "load_model",
     "load_vehicle",
+    "read_status",
     "replay",
 ]
