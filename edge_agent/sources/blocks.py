@@ -7,23 +7,25 @@ from typing import Any
 
 from edge_agent.sources.worker import WAIT_S
 
-GATHER_S = 0.02  # 1 kB of a full CAN bus, a quarter of the kernel's buffer
+GATHER_BYTES = 1024  # a quarter of the kernel's buffer
+LONGEST_GATHER_S = 0.05
 LARGE_BYTES = 2048
 LONGEST_SPREAD_S = 1.0  # after a longer stall, the kernel has probably dropped some
 
 
 class BlockReader:
-    def __init__(self, port: Any, speed: float) -> None:
+    def __init__(self, port: Any, speed: float, bytes_a_second: float) -> None:
         port.timeout = WAIT_S
         self._port = port
         self._speed = speed
+        self._gather_s = min(GATHER_BYTES / bytes_a_second, LONGEST_GATHER_S)
         self._from_s = self._to_s = time.monotonic()
         self._behind = False
 
     def read(self) -> bytes:
         """What has arrived, which may be nothing."""
         if not self._behind:
-            time.sleep(max(0.0, self._to_s + GATHER_S - time.monotonic()))
+            time.sleep(max(0.0, self._to_s + self._gather_s - time.monotonic()))
         block: bytes = self._port.read(1)
         if block:
             block += self._port.read(self._port.in_waiting)

@@ -81,4 +81,6 @@ def cause_of(error: BaseException) -> str:
         error = inner
     if isinstance(error, OSError) and error.errno:
         return "another program is using it" if error.errno == errno.EAGAIN else os.strerror(error.errno)
+    if "device disconnected" in str(error):  # pyserial's long guess
+        return "it was unplugged"
     return str(error).rstrip(".") or type(error).__name__

@@ -38,7 +38,7 @@ class PortSource(Worker):
     def _session(self) -> None:
         settings = self._settings
         with serial.Serial(settings.port, settings.baud, write_timeout=WAIT_S, exclusive=True) as port:
-            reader = BlockReader(port, self._speed)
+            reader = BlockReader(port, self._speed, settings.baud / 10)
             self._opened()
             garbled, since_s, last_s = 0, 0.0, 0.0
             while not self._stop.is_set():

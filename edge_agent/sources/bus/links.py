@@ -85,7 +85,7 @@ class SlcanLink(Link):
     def __init__(self, bus: Any, faults: Faults, speed: float, pgns: Collection[int], bitrate: int) -> None:
         super().__init__(bus, faults, speed)
         bus.serialPortOrig.write_timeout = WAIT_S
-        self._reader = BlockReader(bus.serialPortOrig, speed)
+        self._reader = BlockReader(bus.serialPortOrig, speed, bitrate * 27 / 131)  # bytes and bits a frame
         self._splitter = Splitter(b"\r", 200)
         self._pgns = pgns
         self._bitrate = bitrate
