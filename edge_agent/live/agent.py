@@ -89,7 +89,7 @@ class Agent:
             item = None
         now_s = time.monotonic()
         if isinstance(item, Delivery):
-            self._take_capture(item)
+            self._take_capture(now_s, item)
         elif item:
             self._take_sample(now_s, item)
         if now_s >= self._tick_at_s:
@@ -118,14 +118,16 @@ class Agent:
         if board and tracker.wants_capture(sample[0]):
             board.request_capture()
 
-    def _take_capture(self, delivery: Delivery) -> None:
+    def _take_capture(self, now_s: float, delivery: Delivery) -> None:
         tracker = self._store.tracker
+        # After a silence the last sample no longer says what the engine is doing.
+        placed = self._health.hears_engine(now_s)
         if self._recorder:
-            self._recorder.add_capture(delivery)
+            self._recorder.add_capture(delivery, placed)
         if delivery.stored:
             self._once_saved.append(delivery.stored)
         if delivery.capture:
-            self._note(tracker.add_capture(self._sample_time_s, delivery.capture))
+            self._note(tracker.add_capture(self._sample_time_s if placed else math.inf, delivery.capture))
         else:
             self._note(tracker.reject_capture(delivery.problem))
 

@@ -37,6 +37,9 @@ class Health:
         if temp_c == temp_c:
             self._heard_s["oil_temp"] = now_s
 
+    def hears_engine(self, now_s: float) -> bool:
+        return now_s - self._heard_s["engine_rpm"] <= STALE_S
+
     def senses(
         self, now_s: float, sources: Sequence[Source], progress: Progress, others: Sequence[str]
     ) -> Senses:

@@ -51,7 +51,8 @@ class Recorder:
         flush = abs(self._time_s - self._flushed_s) >= FLUSH_EVERY_S
         self._write(self._drive, f"{self._time_s:.6f},{values}\n", flush)
 
-    def add_capture(self, delivery: Delivery) -> None:
+    def add_capture(self, delivery: Delivery, placed: bool) -> None:
+        """One that is not `placed` on the samples' clock gets a time before them all."""
         capture = delivery.capture
         if self.problem or not self._has_room(4 * len(capture.samples) + 200 if capture else 200):
             return
@@ -65,7 +66,7 @@ class Recorder:
         except (OSError, InputError) as error:
             self._stop(str(error))
         else:
-            self._write(self._index, f"{self._time_s:.6f},{name}\n", flush=True)
+            self._write(self._index, f"{self._time_s if placed else -1:.6f},{name}\n", flush=True)
 
     def close(self) -> None:
         with suppress(OSError):

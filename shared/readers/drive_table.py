@@ -26,7 +26,7 @@ _COOLANT = (
     "engine_coolant_temperature",
     "engine_coolant_temp",
 )
-_NAMES = (_TIME, _SPEED, _PRESSURE, _OIL, _COOLANT)
+COLUMN_NAMES = (_TIME, _SPEED, _PRESSURE, _OIL, _COOLANT)
 log = logging.getLogger(__name__)
 
 
@@ -37,10 +37,12 @@ def read_drive_table(
 
     `columns` maps our names to the file's headings, such as `oil_pressure_kpa` to `P_oil`.
     """
-    known = [name for names in _NAMES for name in names]
+    known = [name for names in COLUMN_NAMES for name in names]
     for name in columns:
         if split_heading(name)[0] not in {split_heading(word)[0] for word in known}:
-            raise InputError(f"a drive log has no '{name}'", suggest(name, [n[0] for n in _NAMES]), path)
+            raise InputError(
+                f"a drive log has no '{name}'", suggest(name, [n[0] for n in COLUMN_NAMES]), path
+            )
     with open_table(path, expect=known, columns=columns) as table:
         yield from _Drive(table, faults, need_pressure).samples()
 

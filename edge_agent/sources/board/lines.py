@@ -12,7 +12,7 @@ from edge_agent.sources.blocks import BlockReader
 from edge_agent.sources.board.port import PortSource
 from edge_agent.sources.inbox import Inbox
 from shared.errors import InputError
-from shared.readers.drive_table import _NAMES
+from shared.readers.drive_table import COLUMN_NAMES
 from shared.readers.samples import Faults, Sample
 from shared.sensor_board import Splitter
 from shared.units import UNITS, Unit, split_heading
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 LONGEST_LINE = 500
 AGREEING_LINES = 3  # before a width is believed: a damaged line has another, which would shift its values
 _KINDS = ("time", "speed", "pressure", "temperature", "temperature")
-_STEMS = [{split_heading(name)[0] for name in names} for names in _NAMES]
+_STEMS = [{split_heading(name)[0] for name in names} for names in COLUMN_NAMES]
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?|nan|", re.IGNORECASE)
 
 
@@ -58,7 +58,7 @@ def read_header(line: str) -> Layout:
             if stem in _STEMS[place] and not columns[place]:
                 unit = UNITS.get(spelling)
                 if unit is None or unit.kind != kind:
-                    remedy = f"Name it with its unit, such as {_NAMES[place][0]}"
+                    remedy = f"Name it with its unit, such as {COLUMN_NAMES[place][0]}"
                     raise InputError(f"'{heading}' gives no {kind} unit", remedy, place="key serial.header")
                 columns[place] = index, unit
     if not columns[1]:

@@ -64,6 +64,15 @@ def test_a_board_that_does_not_answer_is_asked_less_and_less(tmp_path):
     assert run(vehicle(tmp_path), steady(1000, 650, 2)) == [30, 90, 210, 450, 930]
 
 
+def test_a_capture_after_the_bus_fell_silent_does_not_count(tmp_path, monkeypatch):
+    monkeypatch.setattr("edge_agent.live.health.STALE_S", -1.0)
+    config = vehicle(tmp_path, RECORDING)
+    run(config, steady(30, 650, 2), ripple(0))
+    again = replay(tmp_path / "recording" / "drive.csv", config, tmp_path / "recording" / "captures.csv")
+    for status in (read_status(config), again.status):
+        assert (status.captures_accepted, status.captures_rejected) == (0, 1)
+
+
 def test_a_recording_replays_to_the_same_result_across_restarts(tmp_path):
     config = vehicle(tmp_path, RECORDING + "[captures]\nevery_h = 0.02\n")
     hard = [
