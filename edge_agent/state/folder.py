@@ -13,6 +13,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from edge_agent.state.blobs import is_intact
+from edge_agent.state.seal import seal_is_broken
+from edge_agent.state.tables import Tables
 from shared.errors import InputError, file_error
 
 log = logging.getLogger(__name__)
@@ -86,11 +88,13 @@ class StateFolder:
 
     def open(self, writable: bool) -> tuple[sqlite3.Connection | None, bool]:
         """The database, or None if there has never been one; and whether it had to come from the copy."""
-        if not self.database.exists() and not self.copy.exists() and not self._latch.exists():
+        traces = (self.database, self.path / "state.sqlite-wal", self.copy, self._latch)
+        if not any(file.exists() for file in traces):
             return None, False
+        copy_position = self._copy_position()  # first, for a running agent may renew the copy meanwhile
         database = _open_if_sound(self.database, writable)
         # A damaged write-ahead log is dropped in silence, which leaves the database behind its copy.
-        if database and _position(database) >= self._copy_position():
+        if database and _position(database) >= copy_position:
             return database, False
         copy = _open_if_sound(self.copy, writable=False)
         if not copy and database:
@@ -113,6 +117,7 @@ class StateFolder:
     def write(self, source: sqlite3.Connection, target: Path) -> None:
         """Replace `target` with the content of `source` in one step."""
         draft = self.path / "draft.sqlite"
+        self.path.mkdir(parents=True, exist_ok=True)
         draft.unlink(missing_ok=True)
         try:
             with closing(sqlite3.connect(draft)) as database:
@@ -136,6 +141,17 @@ class StateFolder:
             if part.exists():
                 part.replace(aside.with_name(aside.name + suffix))
 
+    def copied_engine_s(self) -> float | None:
+        """The engine seconds in the copy, or None if there is no sound copy."""
+        try:
+            copy = _open_if_sound(self.copy, writable=False)
+        except InputError:
+            return None
+        if not copy:
+            return None
+        with closing(copy):
+            return Tables(copy).journal().progress.engine_s
+
     def read_latch(self, pump: int) -> float | None:
         """The engine hours at which this pump's service flag was raised, if it was."""
         try:
@@ -157,7 +173,7 @@ class StateFolder:
         try:
             with closing(_connect(self.copy, "ro")) as copy:
                 return _position(copy)
-        except sqlite3.Error:
+        except (sqlite3.Error, UnicodeDecodeError):
             return 0
 
 
@@ -172,9 +188,15 @@ def new_database() -> sqlite3.Connection:
 
 def is_sound(database: sqlite3.Connection) -> bool:
     database.create_function("intact", 1, is_intact)
-    return database.execute("PRAGMA quick_check").fetchall() == [("ok",)] and not any(
-        database.execute(check).fetchone()[0] for check in _CHECKS
-    )
+    database.execute("BEGIN")  # one view, however the agent writes meanwhile
+    try:
+        return (
+            database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+            and not any(database.execute(check).fetchone()[0] for check in _CHECKS)
+            and not seal_is_broken(database)
+        )
+    finally:
+        database.rollback()
 
 
 def _try_lock(folder: int, kind: int) -> bool:

@@ -15,6 +15,7 @@ import numpy as np
 
 from edge_agent.state.folder import LostStateError, StateFolder, is_sound, new_database
 from edge_agent.state.scoring import from_snapshot, score_record, snapshot_key, to_snapshot
+from edge_agent.state.seal import seal, seal_is_broken
 from edge_agent.state.tables import Journal, PumpEntry, Senses, Tables
 from edge_agent.tracking.progress import Progress
 from edge_agent.tracking.pump_life import Stretch
@@ -65,6 +66,7 @@ def _create(folder: StateFolder, config: VehicleConfig, writable: bool) -> sqlit
         tables.set_model(model)
         tables.put_pump(PumpEntry(1, 0.0))
         tables.add_to_journal(Journal(NO_USAGE, Progress(), Senses({})), whole=True)
+        seal(tables.database)
     if not writable:
         return tables.database
     with closing(tables.database):
@@ -91,13 +93,15 @@ class Store:
         self._writable = writable
         self._pending: list[Event] = []
         self._facts: dict[str, str | None] = {}  # to be saved, like the events
-        self._rescored = self._copy_due = False
+        self._rescored = False
         self._journal_entries = JOURNAL_ENTRIES
 
         journal, model = tables.journal(), tables.model()
         assert model
         self.senses = journal.senses
-        self._copied_at_s = journal.progress.engine_s
+        # From the copy itself, or trips shorter than the time between copies would never renew it.
+        copied_s = folder.copied_engine_s() if writable else 0.0
+        self._copied_at_s, self._copy_due = copied_s or 0.0, copied_s is None
         self.damage_notice = tables.fact("damage")
         if from_copy:
             self.damage_notice = self._facts["damage"] = (
@@ -133,6 +137,8 @@ class Store:
         except OSError as error:
             log.warning("The service latch cannot be written: %s", error)
         try:
+            if self._changes_sealed_values() and seal_is_broken(self.tables.database):
+                raise sqlite3.DatabaseError("its checksum is wrong")  # a new seal would hide that
             self._commit()
         except sqlite3.DatabaseError as error:
             if not isinstance(error, sqlite3.OperationalError):
@@ -142,6 +148,13 @@ class Store:
             self.save_problem = f"The state cannot be saved ({error}). Free some space in {self.folder.path}."
             return False
         self.save_problem = None
+        if not self.folder.database.exists():
+            self._renew_copy()  # we still hold the deleted file open, and it is gone once we let go
+            raise InputError(
+                "state.sqlite was deleted while the agent ran",
+                "Restart the agent, which goes on from its copy. Only `service` starts a new pump",
+                self.folder.path,
+            )
         copy_every_s = max(60.0, 3600 * self._size() / COPY_BYTES_AN_HOUR)
         if self._copy_due or progress.engine_s - self._copied_at_s >= copy_every_s:
             self._renew_copy()
@@ -243,11 +256,16 @@ class Store:
             for name, value in self._facts.items():
                 tables.set_fact(name, value)
             tables.add_events(self.pump.number, self._pending)
+            if self._changes_sealed_values():
+                seal(tables.database)
             added = usage if whole else usage_since(self._saved_usage, usage)
             tables.add_to_journal(Journal(added, tracker.progress, self.senses), whole)
         self._saved_usage: np.ndarray = usage
         self._journal_entries = 1 if whole else self._journal_entries + 1
         self._pending, self._facts, self._rescored = [], {}, False
+
+    def _changes_sealed_values(self) -> bool:
+        return bool(self._pending or self._facts or self._rescored)
 
     def _size(self) -> int:
         query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
