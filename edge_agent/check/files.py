@@ -10,6 +10,7 @@ from pathlib import Path
 
 from edge_agent.check.findings import Finding
 from edge_agent.sources.drop_folder import SUFFIXES
+from edge_agent.state.folder import StateFolder
 from edge_agent.state.report import NEARLY_FULL_BYTES
 from edge_agent.tracking.tracker import Tracker
 from shared.errors import InputError
@@ -29,7 +30,8 @@ def check_model(config: VehicleConfig) -> tuple[WearModel | None, Finding]:
 
 
 def check_folders(config: VehicleConfig) -> Iterator[Finding]:
-    yield _writable("state", config.state_dir, also_files=True)
+    state = _writable("state", config.state_dir, also_files=True)
+    yield (_state_problem(config.state_dir) or state) if state.verdict == "ok" else state
     if config.recording:
         yield _writable("recording", config.recording.path, also_files=True)
     if config.drop_folder and not config.drop_folder.path.parent.is_dir():
@@ -45,6 +47,17 @@ def newest_capture(folder: Path) -> Path | None:
         return max(files, key=lambda path: path.stat().st_mtime_ns, default=None)
     except OSError:
         return None  # `check_folders` tells why
+
+
+def _state_problem(folder: Path) -> Finding | None:
+    """What would keep the agent from starting."""
+    try:
+        database, _ = StateFolder(folder).open(writable=False)
+    except InputError as error:
+        return Finding("state", "problem", str(error))
+    if database:
+        database.close()
+    return None
 
 
 def _writable(subject: str, folder: Path, also_files: bool) -> Finding:

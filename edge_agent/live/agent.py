@@ -29,6 +29,8 @@ TICK_S = 0.25
 # Each save wears the flash, and each second between saves is wear that a power cut loses.
 SAVE_EVERY_S = 7.0
 SHORTEST_SAVE_GAP_S = 0.05  # matters only on a bench that plays faster than real time
+# `status` should show a change in the inputs at once, but a loose wire must not wear out the flash.
+PROMPT_CHANGES, THEN_CHANGE_EVERY_S = 20, 60.0
 
 
 def run(config: VehicleConfig, stop: threading.Event, speed: float = 1.0) -> AgentStatus:
@@ -67,6 +69,8 @@ class Agent:
         self._unsaved = False
         self._once_saved: list[Callable[[], None]] = []
         self._told: set[str] = set()
+        self._saved_gist: object = None
+        self._calm_at_s = 0.0  # when all the prompt saves of changes will have been earned back
 
     def start(self) -> None:
         store = self._store
@@ -149,13 +153,11 @@ class Agent:
         others = list(self._lamps.problems)
         if self._recorder and self._recorder.problem:
             others.append(self._recorder.problem)
-        before, store.senses = (
-            store.senses,
-            self._health.senses(now_s, self._inputs.sources, store.tracker.progress, others),
-        )
-        self._unsaved |= store.senses != before
-        if (store.senses.inputs, store.senses.faulty) != (before.inputs, before.faulty):
-            # `status` should show it soon, but a loose wire must not wear out the flash.
+        store.senses = self._health.senses(now_s, self._inputs.sources, store.tracker.progress, others)
+        gist = (store.senses.inputs, store.senses.faulty, [text[:24] for text in store.senses.problems])
+        if gist != self._saved_gist and self._calm_at_s - now_s < PROMPT_CHANGES * THEN_CHANGE_EVERY_S:
+            self._saved_gist, self._unsaved = gist, True
+            self._calm_at_s = max(self._calm_at_s, now_s) + THEN_CHANGE_EVERY_S
             self._saved_at_s = min(self._saved_at_s, now_s - SAVE_EVERY_S + 1.0)
         self._lamps.show(lamp_state(store))
         # A problem is logged once, though a duration in it keeps growing.

@@ -155,7 +155,7 @@ class StateFolder:
     def read_latch(self, pump: int) -> float | None:
         """The engine hours at which this pump's service flag was raised, if it was."""
         try:
-            number, hours = self._latch.read_text().split()
+            number, hours = self._latch.read_bytes()[:_LATCH_BYTES].split()
             return float(hours) if int(number) == pump else None
         except (OSError, ValueError):
             return None

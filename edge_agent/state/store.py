@@ -19,6 +19,7 @@ from edge_agent.state.seal import seal, seal_is_broken
 from edge_agent.state.tables import Journal, PumpEntry, Senses, Tables
 from edge_agent.tracking.progress import Progress
 from edge_agent.tracking.pump_life import Stretch
+from edge_agent.tracking.screening import OwnRipple
 from edge_agent.tracking.tracker import Event, Past, Tracker, ripple_settings
 from shared.errors import InputError
 from shared.history import CaptureResult, FlagChange, History, WearPoint
@@ -55,6 +56,14 @@ def open_store(config: VehicleConfig, writable: bool, even_if_lost: bool = False
         except sqlite3.OperationalError as error:
             remedy = "Check the folder's permissions and free space"
             raise InputError(f"the state cannot be used: {error}", remedy, folder.path) from error
+        except sqlite3.DatabaseError as error:
+            raise _damaged(error, folder) from error
+
+
+def _damaged(cause: object, folder: StateFolder) -> InputError:
+    """Going on would pile up wear in a file that the next start sets aside."""
+    remedy = "Restart the agent, which goes on from its copy"
+    return InputError(f"the state is damaged: {cause}", remedy, folder.path)
 
 
 def _create(folder: StateFolder, config: VehicleConfig, writable: bool) -> sqlite3.Connection:
@@ -108,7 +117,8 @@ class Store:
                 "The state was damaged, and was restored from its copy at "
                 f"{journal.progress.engine_s / 3600:,.2f} engine hours. Wear since that copy is missing."
             )
-        self._follow(model, journal.progress, journal.usage)
+        self._saved_ripple = tables.own_ripple()
+        self._follow(model, journal.progress, journal.usage, self._saved_ripple)
         latched_h = folder.read_latch(self.pump.number)
         if latched_h is not None and journal.progress.flag != "service":
             journal.progress.flag, journal.progress.service_at_h = "service", latched_h
@@ -117,6 +127,8 @@ class Store:
         self.note(
             [event for event in self.tracker.review() if self._rescored or not isinstance(event, WearPoint)]
         )
+        if from_copy and writable:
+            self.save()  # the file looks sound from now on, so the notice must not wait
 
     def note(self, events: Sequence[Event]) -> bool:
         """Keep events for the next save. True if one of them must not wait for it."""
@@ -138,23 +150,17 @@ class Store:
             log.warning("The service latch cannot be written: %s", error)
         try:
             if self._changes_sealed_values() and seal_is_broken(self.tables.database):
-                raise sqlite3.DatabaseError("its checksum is wrong")  # a new seal would hide that
+                raise _damaged("its checksum is wrong", self.folder)  # a new seal would hide that
             self._commit()
         except sqlite3.DatabaseError as error:
             if not isinstance(error, sqlite3.OperationalError):
-                raise InputError(
-                    f"the state is damaged: {error}", "Restart the agent", self.folder.path
-                ) from error
+                raise _damaged(error, self.folder) from error
             self.save_problem = f"The state cannot be saved ({error}). Free some space in {self.folder.path}."
             return False
         self.save_problem = None
         if not self.folder.database.exists():
             self._renew_copy()  # we still hold the deleted file open, and it is gone once we let go
-            raise InputError(
-                "state.sqlite was deleted while the agent ran",
-                "Restart the agent, which goes on from its copy. Only `service` starts a new pump",
-                self.folder.path,
-            )
+            raise _damaged("state.sqlite was deleted while the agent ran", self.folder)
         copy_every_s = max(60.0, 3600 * self._size() / COPY_BYTES_AN_HOUR)
         if self._copy_due or progress.engine_s - self._copied_at_s >= copy_every_s:
             self._renew_copy()
@@ -171,7 +177,7 @@ class Store:
                 "Fit it from readings measured with the same settings, or load it after a pump change",
             )
         tracker.progress.flag_held = tracker.progress.flag != "ok"
-        self._follow(model, tracker.progress, tracker.usage.rows())
+        self._follow(model, tracker.progress, tracker.usage.rows(), tracker.screening.own)
         self._copy_due = True
         self.note(self.tracker.review())
 
@@ -192,7 +198,7 @@ class Store:
             self.pump = PumpEntry(self.pump.number + bool(old), used_hours)
             self.tables.put_pump(self.pump)
             self._pending, self._facts["damage"], self.damage_notice = [], None, None
-            self._follow(tracker.model, Progress.of_used_pump(used_hours), NO_USAGE)
+            self._follow(tracker.model, Progress.of_used_pump(used_hours), NO_USAGE, OwnRipple())
             self._load_model_file()  # one that the old pump's captures ruled out may suit now
             self._commit()
         self.folder.write_latch(self.pump.number, None)
@@ -213,7 +219,7 @@ class Store:
         history.baseline_rad_s, history.rising = status["baseline_rad_s"], status["direction"] == "rising"
         return history
 
-    def _follow(self, model: WearModel, progress: Progress, usage: np.ndarray) -> None:
+    def _follow(self, model: WearModel, progress: Progress, usage: np.ndarray, own: OwnRipple) -> None:
         """Make the tracker, from the snapshot if that is of this model and record."""
         self.model_sha256 = model_checksum(model)
         self._key = snapshot_key(self.model_sha256, self.config, self.pump.number)
@@ -225,7 +231,9 @@ class Store:
             life, points = score_record(record, model, self.config)
             self._pending = [*points, *(event for event in self._pending if not isinstance(event, WearPoint))]
             self._rescored = True
-        self.tracker = Tracker(model, self.config, Past(progress, life, usage))
+        self.tracker = Tracker(model, self.config, Past(progress, life, usage, own))
+        if self._writable and (problem := self.tracker.screening.problem):
+            log.warning(problem)
         self._journal_entries = JOURNAL_ENTRIES
 
     def _load_model_file(self) -> None:
@@ -255,12 +263,15 @@ class Store:
                 tables.set_snapshot(self._key, to_snapshot(tracker.life))
             for name, value in self._facts.items():
                 tables.set_fact(name, value)
+            if tracker.screening.own != self._saved_ripple:
+                tables.set_own_ripple(tracker.screening.own)
             tables.add_events(self.pump.number, self._pending)
             if self._changes_sealed_values():
                 seal(tables.database)
             added = usage if whole else usage_since(self._saved_usage, usage)
             tables.add_to_journal(Journal(added, tracker.progress, self.senses), whole)
         self._saved_usage: np.ndarray = usage
+        self._saved_ripple = tracker.screening.own
         self._journal_entries = 1 if whole else self._journal_entries + 1
         self._pending, self._facts, self._rescored = [], {}, False
 
@@ -274,7 +285,8 @@ class Store:
     def _renew_copy(self) -> None:
         self._copy_due, self._copied_at_s = False, self.tracker.progress.engine_s
         try:
-            if is_sound(self.tables.database):  # never copy damage over the good copy
-                self.folder.write(self.tables.database, self.folder.copy)
-        except (sqlite3.Error, OSError) as error:
+            if not is_sound(self.tables.database):  # never copy damage over the good copy
+                raise _damaged("it fails its checks", self.folder)
+            self.folder.write(self.tables.database, self.folder.copy)
+        except (sqlite3.OperationalError, OSError) as error:
             log.warning("The state's copy was not renewed: %s", error)

@@ -142,3 +142,21 @@ def test_stale_inputs_show(tmp_path, extra, sample, words, faulty):
         senses = health.senses(second, (), Progress(engine_s=second), ())
     assert senses.faulty == faulty
     assert words in senses.problems[0] if words else not senses.problems
+
+
+@pytest.mark.parametrize(("loose", "most_saves"), [(False, 3), (True, 85)])
+def test_an_hour_parked_spares_the_flash(tmp_path, monkeypatch, loose, most_saves):
+    config, inbox, clock = vehicle(tmp_path), Inbox(), SimpleNamespace(monotonic=lambda: 1000.0)
+    monkeypatch.setattr("edge_agent.live.agent.time", clock)
+    wire = SimpleNamespace(name="can", problem=None)
+    inputs = SimpleNamespace(sources=(wire,), can=None, board=None)
+    with open_store(config, writable=True) as store:
+        agent = Agent(store, inputs, SimpleNamespace(show=lambda state: None, problems=[]), None)
+        agent.start()
+        for second in range(3700):
+            clock.monotonic = lambda second=second: 1000.0 + second
+            wire.problem = "It was unplugged." if loose and second % 2 and second < 3600 else None
+            inbox.put((second, 0.0, 0.0, 20.0, NAN))
+            agent.step(inbox, 0)
+        assert store.tables.database.execute("SELECT max(id) - 1 FROM journal").fetchone()[0] <= most_saves
+        assert set(read_status(config).inputs.values()) == {"ok"}

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from edge_agent.check.files import check_folders
 from edge_agent.state.report import read_status
 from edge_agent.state.store import open_store
 from shared.errors import InputError
@@ -105,3 +106,32 @@ def test_a_damaged_copy_is_renewed_at_the_next_start(config, content):
         store.save()
     (config.state_dir / "state.sqlite").unlink()
     assert read_status(config).captures_accepted == 5
+
+
+def test_a_running_agent_does_not_go_on_with_a_state_that_it_cannot_copy(config):
+    with open_store(config, writable=True) as store:
+        tamper(config, "UPDATE stretches SET usage = x'00'")
+        drive(store, 1)
+        with pytest.raises(InputError, match="damaged"):
+            store.save()
+
+
+def test_a_start_that_fails_after_mending_the_state_still_tells_of_it(config):
+    (config.state_dir / "state.sqlite").unlink()
+    with open_store(config, writable=True):
+        pass
+    assert any("was damaged" in warning for warning in read_status(config).warnings)
+
+
+def test_an_overwritten_latch_still_takes_the_flag(config):
+    (config.state_dir / "latch").write_bytes(b"\xff junk" * 100)
+    with open_store(config, writable=True) as store:
+        read(store, 40, 40, 40)
+        assert store.folder.read_latch(1) == pytest.approx(130)
+
+
+def test_the_installers_check_finds_a_lost_state(config):
+    assert next(check_folders(config)).verdict == "ok"
+    for name in ("state.sqlite", "copy.sqlite"):
+        (config.state_dir / name).write_bytes(b"")
+    assert "both damaged" in next(check_folders(config)).text
