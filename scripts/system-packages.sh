@@ -8,6 +8,8 @@ need() { # a program, its Debian packages, what it is for
     missing+=("${packages[@]}")
     echo "Not installed: $2, for $3."
 }
+need mosquitto mosquitto "the tests of telemetry"
+need openssl openssl "the tests of TLS and signing"
 need git git "the test that installs from a git URL"
 need chromium chromium "the tests that open pages in a browser"
 need systemd-analyze systemd "the test of the systemd unit"

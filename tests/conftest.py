@@ -30,5 +30,10 @@ def pumpwatch(capsys):
 
 
 @pytest.fixture
+def fleet(capsys):
+    return in_process("fleet.cli", capsys)
+
+
+@pytest.fixture
 def agent(capsys):
     return in_process("edge_agent.cli", capsys)

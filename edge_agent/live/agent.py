@@ -19,6 +19,7 @@ from edge_agent.sources.wiring import Inputs, open_inputs
 from edge_agent.state.report import AgentStatus, agent_status, lamp_state
 from edge_agent.state.store import Store, open_store
 from edge_agent.tracking.tracker import Event
+from edge_agent.uplink.uplink import Uplink
 from shared.history import CaptureResult, FlagChange
 from shared.readers.samples import Sample
 from shared.vehicle.config import VehicleConfig
@@ -41,7 +42,8 @@ def run(config: VehicleConfig, stop: threading.Event, speed: float = 1.0) -> Age
         inputs = open_inputs(config, inbox, store.tracker.faults, speed)
         lamps = stack.enter_context(closing(Lamps(config, inputs.can, lamp_state(store))))
         recorder = stack.enter_context(closing(Recorder(config))) if config.recording else None
-        agent = Agent(store, inputs, lamps, recorder)
+        uplink = stack.enter_context(closing(Uplink(store))) if config.mqtt else None
+        agent = Agent(store, inputs, lamps, recorder, uplink)
         with ExitStack() as running:
             for source in inputs.sources:
                 running.callback(source.close)
@@ -57,11 +59,19 @@ def run(config: VehicleConfig, stop: threading.Event, speed: float = 1.0) -> Age
 
 
 class Agent:
-    def __init__(self, store: Store, inputs: Inputs, lamps: Lamps, recorder: Recorder | None) -> None:
+    def __init__(
+        self,
+        store: Store,
+        inputs: Inputs,
+        lamps: Lamps,
+        recorder: Recorder | None,
+        uplink: Uplink | None = None,
+    ) -> None:
         self._store = store
         self._inputs = inputs
         self._lamps = lamps
         self._recorder = recorder
+        self._uplink = uplink
         self._health = Health(store.config, time.monotonic())
         self._sample_time_s = -math.inf  # on the clock of whichever source gives the load
         self._tick_at_s = self._saved_at_s = 0.0
@@ -109,6 +119,8 @@ class Agent:
 
     def finish(self) -> None:
         self._note(self._store.tracker.finish())
+        if self._uplink:
+            self._uplink.report()
         self._save()
 
     def _take_sample(self, now_s: float, sample: Sample) -> None:
@@ -153,11 +165,23 @@ class Agent:
         others = list(self._lamps.problems)
         if self._recorder and self._recorder.problem:
             others.append(self._recorder.problem)
+<<<<<<< HEAD
         store.senses = self._health.senses(now_s, self._inputs.sources, store.tracker.progress, others)
         gist = (store.senses.inputs, store.senses.faulty, [text[:24] for text in store.senses.problems])
         if gist != self._saved_gist and self._calm_at_s - now_s < PROMPT_CHANGES * THEN_CHANGE_EVERY_S:
             self._saved_gist, self._unsaved = gist, True
             self._calm_at_s = max(self._calm_at_s, now_s) + THEN_CHANGE_EVERY_S
+=======
+        if self._uplink and (problem := self._uplink.link.problem):
+            others.append(problem)
+        before, store.senses = (
+            store.senses,
+            self._health.senses(now_s, self._inputs.sources, store.tracker.progress, others),
+        )
+        self._unsaved |= store.senses != before
+        if (store.senses.inputs, store.senses.faulty) != (before.inputs, before.faulty):
+            # `status` should show it soon, but a loose wire must not wear out the flash.
+>>>>>>> 9b91956 (Send telemetry from a disk outbox, and obey signed model updates)
             self._saved_at_s = min(self._saved_at_s, now_s - SAVE_EVERY_S + 1.0)
         self._lamps.show(lamp_state(store))
         # A problem is logged once, though a duration in it keeps growing.
@@ -165,6 +189,11 @@ class Agent:
         for opening in problems.keys() - self._told if self._saved_at_s > 0 else ():
             log.warning(problems[opening])
         self._told = set(problems) if self._saved_at_s > 0 else set()
+        if self._uplink and store.outbox:
+            if self._uplink.tick(now_s):
+                self._save()
+                self._uplink.link.exchange(now_s)
+            self._unsaved |= store.outbox.unsaved
         notify("WATCHDOG=1")
 
     def _save(self) -> None:

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from edge_agent.state.blobs import is_intact
 from edge_agent.state.seal import seal_is_broken
 from edge_agent.state.tables import Tables
+from shared.blobs import is_intact
 from shared.errors import InputError, file_error
 
 log = logging.getLogger(__name__)
@@ -33,12 +33,15 @@ CREATE TABLE stretches (
 CREATE TABLE events (id INTEGER PRIMARY KEY, pump INTEGER NOT NULL, kind TEXT NOT NULL, body TEXT NOT NULL);
 CREATE TABLE journal (id INTEGER PRIMARY KEY, usage BLOB NOT NULL, progress BLOB NOT NULL);
 CREATE TABLE snapshot (key TEXT PRIMARY KEY, body BLOB NOT NULL);
+CREATE TABLE outbox (id INTEGER PRIMARY KEY, rank INTEGER NOT NULL, kind TEXT NOT NULL, body BLOB NOT NULL);
+CREATE INDEX outbox_by_rank ON outbox (rank, id);
 """
 # Each counts the rows that are not as they were written.
 _CHECKS = (
     "SELECT count(*) FROM stretches WHERE NOT intact(usage)",
     "SELECT count(*) FROM journal WHERE NOT intact(usage) OR NOT intact(progress)",
     "SELECT count(*) FROM models WHERE NOT intact(file)",
+    "SELECT count(*) FROM outbox WHERE NOT intact(body)",
     "SELECT count(*) FROM snapshot WHERE NOT intact(body)",
     "SELECT count(*) FROM pumps WHERE last_status NOT NULL AND NOT intact(last_status)",
     "SELECT count(*) FROM events WHERE NOT json_valid(body)",

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from edge_agent.state.folder import LostStateError, StateFolder, is_sound, new_database
+from edge_agent.state.outbox import Outbox
 from edge_agent.state.scoring import from_snapshot, score_record, snapshot_key, to_snapshot
 from edge_agent.state.seal import seal, seal_is_broken
 from edge_agent.state.tables import Journal, PumpEntry, Senses, Tables
@@ -105,6 +106,10 @@ class Store:
         self._rescored = False
         self._journal_entries = JOURNAL_ENTRIES
 
+        self.outbox = None
+        if config.mqtt:
+            self.outbox = Outbox(tables, config.vehicle_id, config.mqtt.outbox_max_mib * 2**20, from_copy)
+
         journal, model = tables.journal(), tables.model()
         assert model
         self.senses = journal.senses
@@ -129,6 +134,13 @@ class Store:
         )
         if from_copy and writable:
             self.save()  # the file looks sound from now on, so the notice must not wait
+
+    def fact(self, name: str) -> str | None:
+        return self._facts[name] if name in self._facts else self.tables.fact(name)
+
+    def set_fact(self, name: str, value: str | None) -> None:
+        """Kept by the next save, in one transaction with all else."""
+        self._facts[name] = value
 
     def note(self, events: Sequence[Event]) -> bool:
         """Keep events for the next save. True if one of them must not wait for it."""
@@ -189,7 +201,8 @@ class Store:
         # A pump that never ran is no pump change: the installer is only giving its hours.
         if status.engine_hours > self.pump.used_hours + 1e-9 or found:
             self.note([Stretch(status.engine_hours, tracker.usage.rows(), None)])
-            last_status = asdict(status) | {"direction": tracker.model.direction}
+            ripple = asdict(ripple_settings(tracker.model, self.config))
+            last_status = asdict(status) | {"direction": tracker.model.direction, "ripple": ripple}
             old = replace(self.pump, removed_on=removed_on, found=found, last_status=last_status)
         with self.tables.database:  # the commit below ends this transaction, or an error undoes all of it
             if old:
@@ -270,6 +283,10 @@ class Store:
                 seal(tables.database)
             added = usage if whole else usage_since(self._saved_usage, usage)
             tables.add_to_journal(Journal(added, tracker.progress, self.senses), whole)
+            if self.outbox:
+                self.outbox.write(ripple_settings(tracker.model, self.config))
+        if self.outbox:
+            self.outbox.written()
         self._saved_usage: np.ndarray = usage
         self._saved_ripple = tracker.screening.own
         self._journal_entries = 1 if whole else self._journal_entries + 1

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from edge_agent.state.blobs import pack, pack_json, pack_usage, unpack, unpack_json, unpack_usage
 from edge_agent.tracking.progress import Progress
 from edge_agent.tracking.pump_life import Stretch
 from edge_agent.tracking.tracker import Event
+from shared.blobs import pack, pack_json, pack_usage, unpack, unpack_json, unpack_usage
 from shared.history import CaptureResult, FlagChange, History, WearPoint
 from shared.model.laws import Floats
 from shared.model.model_file import model_checksum, model_from_text, model_to_text

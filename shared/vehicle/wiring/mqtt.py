@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
+from shared.messages.broker import Broker
 from shared.settings_file import Between
 
 
 @dataclass(frozen=True)
-class Mqtt:
-    host: str
-    port: Annotated[int, Between(1, 65_535)] | None = None
-    tls: bool = True
+class Mqtt(Broker):
     report_every_s: Annotated[float, Between(0.1, 86_400)] = 60.0
+    outbox_max_mib: Annotated[float, Between(0.001, 10_000)] = 30.0
+    update_key: Path | None = None  # the fleet's public key; without it every update is refused

@@ -1,0 +1,172 @@
+"""Messages for the fleet. They are written in the same transaction as the facts that they tell."""
+
+from __future__ import annotations
+
+import json
+import math
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from edge_agent.state.tables import Tables
+from shared.blobs import pack, unpack, unpack_usage
+from shared.ripple.settings import RippleSettings
+
+# Rank 0 is sent first and never dropped. A full outbox drops the highest rank first, oldest first.
+RANKS = {"flag": 0, "service": 0, "update-result": 0, "usage": 1, "capture": 2, "report": 3}
+ROW_BYTES = 40  # what SQLite adds to each
+
+
+@dataclass(frozen=True)
+class Message:
+    order: int
+    kind: str
+    payload: bytes
+
+
+@dataclass
+class _Counters:
+    stream: str = field(default_factory=lambda: uuid.uuid4().hex)
+    order: int = 0
+    seq: dict[str, int] = field(default_factory=dict)
+    dropped: dict[str, int] = field(default_factory=dict)
+    size: int = 0
+    # How far the record has been turned into messages. So a link that is added later sends it all.
+    event: int = 0
+    stretch: int = 0
+    removed_pump: int = 0
+
+
+class Outbox:
+    def __init__(self, tables: Tables, vehicle_id: str, max_bytes: float, new_stream: bool) -> None:
+        """`new_stream` is for a state that went back to its copy, and would use old numbers again."""
+        self._tables = tables
+        self._database = tables.database
+        self._vehicle_id = vehicle_id
+        self._max_bytes = max_bytes
+        self._new_stream = new_stream
+        self._added: list[tuple[str, int, Mapping[str, Any]]] = []
+        self._accepted: set[int] = set()
+        self._taken = dict.fromkeys(RANKS.values(), 0)  # the last order handed out, for each rank
+        self.dropped = self._counters().dropped
+
+    @property
+    def unsaved(self) -> bool:
+        return bool(self._added or self._accepted)
+
+    def add(self, kind: str, pump: int, body: Mapping[str, Any]) -> None:
+        """Queue a message at the next save. `body` has engine_hours."""
+        self._added.append((kind, pump, body))
+
+    def take(self, count: int) -> list[Message]:
+        """The next saved messages that have not been handed out. They stay until `accept`."""
+        messages: list[Message] = []
+        for rank in sorted(self._taken):
+            query = "SELECT id, kind, body FROM outbox WHERE rank = ? AND id > ? ORDER BY id LIMIT ?"
+            for order, kind, body in self._database.execute(
+                query, (rank, self._taken[rank], count - len(messages))
+            ).fetchall():
+                self._taken[rank] = order
+                if order not in self._accepted:
+                    messages.append(Message(order, kind, unpack(body)))
+        return messages
+
+    def accept(self, order: int) -> None:
+        """The broker has this message."""
+        self._accepted.add(order)
+
+    def rewind(self) -> None:
+        """Hand out again whatever has not been accepted."""
+        self._taken = dict.fromkeys(self._taken, 0)
+
+    def write(self, ripple: RippleSettings) -> None:
+        """Call inside the store's transaction, after the record is written; then `written` if it commits."""
+        counters = self._counters()
+        before = asdict(counters)
+        if self._new_stream:
+            counters.stream = uuid.uuid4().hex
+        for order in self._accepted:
+            self._delete(counters, order)
+        for source in (self._from_record(counters, ripple), self._added):
+            for kind, pump, body in source:
+                self._insert(counters, kind, pump, body)
+        while counters.size > self._max_bytes and (victim := self._least_needed()):
+            self._delete(counters, victim[0])
+            counters.dropped[victim[1]] = counters.dropped.get(victim[1], 0) + 1
+        if asdict(counters) != before:
+            self._tables.set_fact("outbox", json.dumps(asdict(counters)))
+        self.dropped = counters.dropped
+
+    def written(self) -> None:
+        self._added, self._accepted, self._new_stream = [], set(), False
+
+    def _counters(self) -> _Counters:
+        return _Counters(**json.loads(self._tables.fact("outbox") or "{}"))
+
+    def _from_record(
+        self, counters: _Counters, ripple: RippleSettings
+    ) -> Iterator[tuple[str, int, Mapping[str, Any]]]:
+        query = "SELECT id, pump, kind, body FROM events WHERE id > ? AND kind != 'point' ORDER BY id"
+        for counters.event, pump, kind, body in self._database.execute(query, (counters.event,)):  # noqa: B020
+            yield kind, pump, json.loads(body)
+        pumps = self._tables.pumps()
+        query = """
+            SELECT id, pump, engine_hours, omega_rad_s, usage,
+                id - (SELECT min(id) FROM stretches AS first WHERE first.pump = stretches.pump) + 1
+            FROM stretches WHERE id > ? ORDER BY id"""
+        for row in self._database.execute(query, (counters.stretch,)):
+            counters.stretch, pump, engine_hours, omega_rad_s, usage, number = row
+            entry = pumps[pump - 1]
+            columns = zip(
+                ("seconds", "pump_rpm", "pressure_bar", "oil_temp_c"),
+                unpack_usage(usage).T.tolist(),
+                strict=True,
+            )
+            body = {
+                "engine_hours": engine_hours,
+                "stretch": number,
+                "used_hours": entry.used_hours,
+                "omega_rad_s": omega_rad_s,
+                "ripple": entry.last_status["ripple"] if entry.last_status else asdict(ripple),
+                **{
+                    name: [None if math.isnan(x) else float(f"{x:.5g}") for x in values]
+                    for name, values in columns
+                },
+            }
+            yield "usage", pump, body
+        for entry in pumps[counters.removed_pump :]:
+            if entry.last_status:
+                counters.removed_pump = entry.number
+                body = {name: entry.last_status[name] for name in ("engine_hours", "wear", "flag")}
+                yield "service", entry.number, body | {"removed_on": entry.removed_on, "found": entry.found}
+
+    def _insert(self, counters: _Counters, kind: str, pump: int, body: Mapping[str, Any]) -> None:
+        counters.order += 1
+        counters.seq[kind] = counters.seq.get(kind, 0) + 1
+        envelope = {
+            "vehicle_id": self._vehicle_id,
+            "stream": counters.stream,
+            "seq": counters.seq[kind],
+            "order": counters.order,
+            "pump_id": f"{self._tables.fact('state_id')}-{pump}",
+            "pump": pump,
+            "time": round(time.time(), 1),
+        }
+        blob = pack(json.dumps({**envelope, **body}, separators=(",", ":")).encode())
+        self._database.execute(
+            "INSERT INTO outbox VALUES (?, ?, ?, ?)", (counters.order, RANKS[kind], kind, blob)
+        )
+        counters.size += len(blob) + ROW_BYTES
+
+    def _least_needed(self) -> tuple[int, str] | None:
+        query = """
+            SELECT id, kind FROM outbox
+            WHERE rank > 0 AND rank = (SELECT max(rank) FROM outbox) ORDER BY id LIMIT 1"""
+        return self._database.execute(query).fetchone()
+
+    def _delete(self, counters: _Counters, order: int) -> None:
+        if row := self._database.execute("SELECT length(body) FROM outbox WHERE id = ?", (order,)).fetchone():
+            self._database.execute("DELETE FROM outbox WHERE id = ?", (order,))
+            counters.size -= row[0] + ROW_BYTES

@@ -1,0 +1,1 @@
+"""Telemetry to the fleet, and model updates from it."""

@@ -1,0 +1,60 @@
+"""Obeys the fleet's signed updates, and says what became of each."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+
+from edge_agent.state.store import Store
+from shared.errors import InputError
+from shared.messages.updates import Update, open_update
+from shared.model.model_file import model_from_text
+
+log = logging.getLogger(__name__)
+
+
+def take_update(store: Store, payload: bytes, public_key: bytes | None) -> bool:
+    """False if there was nothing new. The next save keeps the model, the serial and the answer together."""
+    assert store.outbox
+    # An update is retained, so it comes again at each connection. A new key gives it a new hearing.
+    digest = hashlib.sha256(payload + (public_key or b"")).hexdigest()
+    if not payload or digest in (store.fact("update_answered"), store.fact("update_obeyed")):
+        return False
+    serial, reason = None, None
+    try:
+        if public_key is None:
+            raise InputError("this vehicle takes no updates", "Set update_key under [mqtt]")
+        update = open_update(payload, public_key)
+        serial = update.serial
+        _obey(store, update)
+        store.set_fact("update_obeyed", digest)
+    except InputError as error:
+        reason = f"{error.cause}. {error.remedy}."[:2000]
+    store.set_fact("update_answered", digest)
+    log.warning("An update was %s", f"rejected: {reason}" if reason else "applied.")
+    answer = {
+        "engine_hours": store.tracker.progress.engine_s / 3600,
+        "serial": serial,
+        "result": "rejected" if reason else "applied",
+        "reason": reason,
+        "model_sha256": store.model_sha256,
+    }
+    store.outbox.add("update-result", store.pump.number, answer)
+    return True
+
+
+def _obey(store: Store, update: Update) -> None:
+    if update.vehicle_id != store.config.vehicle_id:
+        raise InputError("the update is for another vehicle", "Roll it out to this one")
+    latest = int(store.fact("update_serial") or 0)
+    if update.serial <= latest:
+        raise InputError(f"update {update.serial} is not newer than update {latest}", "Roll it out afresh")
+    store.set_fact("update_serial", str(update.serial))
+    model = (
+        model_from_text(update.model or "", "update")
+        if update.action == "model"
+        else store.tables.model("previous_model")
+    )
+    if model is None:
+        raise InputError("there is no earlier model to go back to", "Roll out the model that you want")
+    store.use_model(model)

@@ -1,0 +1,1 @@
+"""The `pumpwatch-fleet` program: collector, database, dashboard and model roll-out."""

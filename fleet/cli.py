@@ -1,0 +1,20 @@
+"""The `pumpwatch-fleet` command."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from shared.command_line import run_program
+
+COMMANDS = {
+    "collect": "Store the vehicles' messages in the fleet database",
+    "dashboard": "Serve the fleet's pages and their JSON API",
+    "validate": "Compare predicted with observed wear over the fleet",
+    "export": "Write the field records, for `pumpwatch fit --field`",
+    "keygen": "Make the key pair that signs model updates",
+    "rollout": "Send a signed model to vehicles, send them back to their last, or list their answers",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run_program("pumpwatch-fleet", "fleet.commands", COMMANDS, "fleet", argv)

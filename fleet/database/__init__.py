@@ -1,0 +1,1 @@
+"""The fleet's store: SQLite by default, PostgreSQL by URL."""

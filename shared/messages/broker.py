@@ -1,0 +1,79 @@
+"""How a vehicle or the fleet reaches the broker."""
+
+from __future__ import annotations
+
+import random
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from shared.errors import InputError, file_error
+from shared.settings_file import Between
+
+if TYPE_CHECKING:  # otherwise imported on first use: an agent with no [mqtt] does without it
+    from paho.mqtt.client import Client
+
+KEEPALIVE_S = 60
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str
+    port: Annotated[int, Between(1, 65_535)] | None = None  # 8883, or 1883 without TLS
+    tls: bool = True
+    ca_file: Path | None = None  # None trusts the system's authorities
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    username: str | None = None
+    # A file, so that the password is in no settings file, command line or log.
+    password_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("ca_file", "cert_file", "key_file"):
+            if getattr(self, key) and not self.tls:
+                raise InputError("this has no effect without TLS", "Turn TLS on, or remove it", place=key)
+        if self.key_file and not self.cert_file:
+            raise InputError("a key needs its certificate", "Add cert_file", place="key_file")
+        if self.password_file and not self.username:
+            raise InputError("a password needs a user name", "Add username", place="password_file")
+        if any(mark in self.host for mark in "/ ") or self.host.count(":") == 1:
+            raise InputError(
+                f"'{self.host}' is not a host name", "Give the name alone, and the port apart", place="host"
+            )
+
+    @property
+    def address(self) -> tuple[str, int]:
+        return self.host, self.port or (8883 if self.tls else 1883)
+
+    def client(self, client_id: str, manual_ack: bool = False) -> Client:
+        """An MQTT 5 client with these credentials, not yet connected. MQTT 3 hides a refused publish."""
+        import ssl
+
+        from paho.mqtt import client as mqtt
+        from paho.mqtt.enums import CallbackAPIVersion
+
+        client = mqtt.Client(
+            CallbackAPIVersion.VERSION2, client_id, protocol=mqtt.MQTTv5, manual_ack=manual_ack
+        )
+        client.suppress_exceptions = True  # one in a callback would end the network thread unseen
+        # Random, or a whole fleet would come back at the same instant.
+        client.reconnect_delay_set(random.uniform(0.5, 1.5), random.uniform(20, 40))  # type: ignore[arg-type]
+        file = self.password_file
+        try:
+            if self.username:
+                password = file.read_text("utf-8-sig").rstrip("\r\n") if file else None
+                client.username_pw_set(self.username, password)
+            if self.tls:
+                file = self.ca_file
+                context = ssl.create_default_context(cafile=file)
+                if file := self.cert_file:
+                    context.load_cert_chain(file, self.key_file, password="")
+                client.tls_set_context(context)
+        except (ssl.SSLError, UnicodeError):
+            cause = "this is not a usable certificate, key or password"
+            raise InputError(
+                cause, "Give a PEM file and a matching key with no passphrase, or UTF-8 text", file
+            ) from None
+        except OSError as error:
+            raise file_error(error, file) from error
+        return client

@@ -1,0 +1,76 @@
+"""Signed orders to a vehicle: take this model, or go back to the one before."""
+
+from __future__ import annotations
+
+import base64
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from shared.errors import InputError, file_error
+
+if TYPE_CHECKING:  # otherwise imported on first use, which keeps it out of a running agent's memory
+    from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+# Signed along with the order, so that a signature made for anything else is of no use here.
+_PURPOSE = b"pumpwatch update v1\n"
+_ED25519_PUBLIC_PREFIX = bytes.fromhex("302a300506032b6570032100")  # RFC 8410
+
+
+@dataclass(frozen=True)
+class Update:
+    vehicle_id: str
+    serial: int  # a vehicle obeys only a higher one than it has seen
+    action: Literal["model", "rollback"]
+    model: str | None = None  # a model file's text
+
+
+def sign_update(update: Update, key: Ed25519PrivateKey) -> bytes:
+    order = json.dumps(asdict(update))
+    signature = base64.b64encode(key.sign(_PURPOSE + order.encode())).decode()
+    return json.dumps({"order": order, "signature": signature}).encode()
+
+
+def open_update(payload: bytes, public_key: bytes) -> Update:
+    """The order, if `public_key` signed it. Nothing inside it is read before that is known."""
+    from cryptography.exceptions import InvalidSignature
+    from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+
+    remedy = "Send it with `pumpwatch-fleet rollout` and the fleet's key"
+    try:
+        outer = json.loads(payload)
+        order, signature = outer["order"].encode(), base64.b64decode(outer["signature"], validate=True)
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError("the update is not signed", remedy) from error
+    try:
+        Ed25519PublicKey.from_public_bytes(public_key).verify(signature, _PURPOSE + order)
+    except InvalidSignature as error:
+        raise InputError(
+            "the signature does not match: the update was altered, or signed with another key", remedy
+        ) from error
+    try:
+        update = Update(**json.loads(order))
+    except (ValueError, TypeError) as error:
+        raise InputError("the update is not understood", "Upgrade the agent") from error
+    known = update.action == "rollback" or (update.action == "model" and isinstance(update.model, str))
+    if not known or type(update.serial) is not int:
+        raise InputError("the update is not understood", "Upgrade the agent")
+    return update
+
+
+def read_public_key(path: Path) -> bytes:
+    """The 32 bytes of an Ed25519 public key in a PEM file, as `keygen` and OpenSSL write it."""
+    try:
+        with path.open("rb") as file:
+            text = file.read(4096)
+        der = base64.b64decode(text.partition(b"BEGIN PUBLIC KEY-----")[2].partition(b"-----")[0])
+    except OSError as error:
+        raise file_error(error, path) from error
+    except ValueError:
+        der = b""
+    if len(der) != 44 or not der.startswith(_ED25519_PUBLIC_PREFIX):
+        raise InputError(
+            "this is not an Ed25519 public key", "Use the .pub file of `pumpwatch-fleet keygen`", path
+        )
+    return der[-32:]
