@@ -165,23 +165,13 @@ class Agent:
         others = list(self._lamps.problems)
         if self._recorder and self._recorder.problem:
             others.append(self._recorder.problem)
-<<<<<<< HEAD
+        if self._uplink and (problem := self._uplink.link.problem):
+            others.append(problem)
         store.senses = self._health.senses(now_s, self._inputs.sources, store.tracker.progress, others)
         gist = (store.senses.inputs, store.senses.faulty, [text[:24] for text in store.senses.problems])
         if gist != self._saved_gist and self._calm_at_s - now_s < PROMPT_CHANGES * THEN_CHANGE_EVERY_S:
             self._saved_gist, self._unsaved = gist, True
             self._calm_at_s = max(self._calm_at_s, now_s) + THEN_CHANGE_EVERY_S
-=======
-        if self._uplink and (problem := self._uplink.link.problem):
-            others.append(problem)
-        before, store.senses = (
-            store.senses,
-            self._health.senses(now_s, self._inputs.sources, store.tracker.progress, others),
-        )
-        self._unsaved |= store.senses != before
-        if (store.senses.inputs, store.senses.faulty) != (before.inputs, before.faulty):
-            # `status` should show it soon, but a loose wire must not wear out the flash.
->>>>>>> 9b91956 (Send telemetry from a disk outbox, and obey signed model updates)
             self._saved_at_s = min(self._saved_at_s, now_s - SAVE_EVERY_S + 1.0)
         self._lamps.show(lamp_state(store))
         # A problem is logged once, though a duration in it keeps growing.
