@@ -9,7 +9,7 @@ _SEALED = (
     "SELECT sql FROM sqlite_master WHERE name IN "
     "('facts', 'models', 'pumps', 'stretches', 'events', 'journal', 'snapshot') ORDER BY name",
     "SELECT * FROM facts WHERE name IN "
-    "('state_id', 'model', 'previous_model', 'model_file', 'damage') ORDER BY name",
+    "('state_id', 'model', 'previous_model', 'model_file', 'damage', 'update_serial') ORDER BY name",
     "SELECT number, used_hours, removed_on, found, last_status IS NULL FROM pumps ORDER BY number",
     "SELECT id, pump, engine_hours, omega_rad_s FROM stretches ORDER BY id",
     "SELECT id, pump, kind, body FROM events ORDER BY id",
