@@ -40,21 +40,21 @@ class Uplink:
         lamp = lamp_state(store)
         news = updated or lamp != self._reported_lamp
         due = news or now_s >= self._report_at_s
-        # With a full disk reports would pile up in memory. The retained status still gets through.
         if due:
             self._report_at_s, self._reported_lamp = now_s + self._every_s, lamp
             self._reports += 1
+            # With a full disk reports would pile up in memory. The retained status still gets through.
             if not store.save_problem:
                 self.report()
         moment = (link.connections, self._reports // REPORTS_FOR_EACH_STATUS)
         if link.connections and (news or moment != self._retained_at):
             self._retained_at = moment
-            link.retain(STATUS, json.dumps(self._state(), separators=(",", ":")).encode())
+            link.retain(STATUS, json.dumps(reported_state(self._store), separators=(",", ":")).encode())
         link.exchange(now_s)
         return due
 
     def report(self) -> None:
-        self._outbox.add("report", self._store.pump.number, self._state())
+        self._outbox.add("report", self._store.pump.number, reported_state(self._store))
 
     def close(self) -> None:
         """Give the last messages a moment to leave. Any that do not will go at the next start."""
@@ -66,10 +66,12 @@ class Uplink:
         self.link.close()
         self._store.save()
 
-    def _state(self) -> dict[str, Any]:
-        state = asdict(agent_status(self._store, running=True))
-        extra = {"direction": self._store.tracker.model.direction, "messages_dropped": self._outbox.dropped}
-        return {name: _rounded(value) for name, value in (state | extra).items()}
+
+def reported_state(store: Store) -> dict[str, Any]:
+    assert store.outbox
+    state = asdict(agent_status(store, running=True))
+    extra = {"direction": store.tracker.model.direction, "messages_dropped": store.outbox.dropped}
+    return {name: _rounded(value) for name, value in (state | extra).items()}
 
 
 def _rounded(value: Any) -> Any:

@@ -10,6 +10,7 @@ import pytest
 
 from edge_agent.state.report import read_status
 from edge_agent.state.store import open_store
+from edge_agent.uplink.uplink import reported_state
 from shared.errors import InputError
 from tests.broker import free_port, mosquitto, wait_for  # noqa: F401
 from tests.edge_agent.state.driving import drive, read
@@ -31,7 +32,7 @@ def test_everything_from_a_week_out_of_coverage_arrives_flags_first(tmp_path, mo
     with running(config) as truck:
         read(truck.store, 0, 0, 0, 0)
         drive(truck.store, 168)
-        state = truck.uplink._state()
+        state = reported_state(truck.store)
         for _ in range(7 * 24 * 6):  # a report every ten minutes
             truck.store.outbox.add("report", 1, state)
         read(truck.store, 40, 40, 40)
