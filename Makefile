@@ -15,7 +15,12 @@ $(READY): pyproject.toml constraints.txt
 demo: setup
 	@PATH="$(CURDIR)/$(BIN):$$PATH" bash scripts/demo.sh demo-output
 
-test: setup
+# The other TFLite runtime needs an older numpy. Where it has no wheel its test skips, except in CI.
+.venv-tflite/ready:
+	$(PYTHON) -m venv .venv-tflite
+	-.venv-tflite/bin/pip install --quiet --no-compile --only-binary :all: tflite-runtime==2.14.0 numpy==1.26.4 && touch $@
+
+test: setup .venv-tflite/ready
 	@bash scripts/system-packages.sh
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 

@@ -25,6 +25,11 @@ class CaptureResult:
     reason: str | None = None
     omega_rad_s: float | None = None
     zeta: float | None = None
+    score: float | None = None  # the screen's
+    orders: tuple[float, ...] = ()  # those that made the screen refuse it, the worst first
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "orders", tuple(self.orders))  # JSON brings a list
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from shared.command_line import run_program
 COMMANDS = {
     "ripple": "Measure the wear feature of pressure ripple captures",
     "readings": "Turn a rig test's captures into a table of readings",
+    "screen": "Learn from good captures a TFLite screen that refuses bad ones",
     "fit": "Fit a wear model to a table of readings",
     "life": "Estimate life at a steady load or over a drive log",
     "verdict": "Judge readings against a life target, by all four methods",

@@ -24,10 +24,12 @@ class AgentStatus(Status):
 
 
 def lamp_state(store: Store) -> LampState:
-    """A known need for service outranks a fault of the monitor."""
-    flag = store.tracker.progress.flag
-    if flag != "ok":
-        return flag
+    """Service outranks a call to inspect, that a plan for service, and all three a fault of the monitor."""
+    progress = store.tracker.progress
+    if progress.good_needed and progress.flag != "service":
+        return "inspect"
+    if progress.flag != "ok":
+        return progress.flag
     return "fault" if store.senses.faulty or store.save_problem else "off"
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from shared.history import FlagName
 from shared.readers.samples import Faults
 from shared.vehicle.load_meter import StandIns
+
+ScreenState = Literal["none", "on", "adapted", "failed"]
 
 
 @dataclass(slots=True)
@@ -21,6 +24,8 @@ class Progress:
     accepted: int = 0
     rejected: int = 0
     rejected_in_a_row: int = 0
+    good_needed: int = 0  # accepted captures in a row that would end the call to inspect; 0 with no call
+    screen: ScreenState = "on"  # as of the last capture that one judged
     flag: FlagName = "ok"
     flag_held: bool = False  # it was raised under an earlier model, so a later one may not clear it
     service_at_h: float | None = None

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
-from edge_agent.tracking.progress import Progress
+from edge_agent.tracking.progress import Progress, ScreenState
 from edge_agent.tracking.pump_life import PumpLife
+from edge_agent.tracking.screening import Screening
 from shared.history import FlagName
 from shared.model.laws import Floats
 from shared.readers.samples import Faults
@@ -30,6 +31,8 @@ class Status:
     captures_accepted: int
     captures_rejected: int
     captures_outlying: int  # accepted, then contradicted by the captures after them
+    inspect: bool  # the pump or its sensor needs a look, after a run of refused captures
+    screen: ScreenState
     wear_share_cold: float
     wear_share_untested: float
     faults: Faults
@@ -37,7 +40,9 @@ class Status:
     warnings: tuple[str, ...]
 
 
-def make_status(life: PumpLife, open_usage: Floats, progress: Progress, config: VehicleConfig) -> Status:
+def make_status(
+    life: PumpLife, open_usage: Floats, progress: Progress, screening: Screening, config: VehicleConfig
+) -> Status:
     outlook = life.outlook(open_usage)
     belief, point = outlook.belief, outlook.point(progress.engine_s / 3600)
     exposure = belief.dose.exposure
@@ -59,15 +64,25 @@ def make_status(life: PumpLife, open_usage: Floats, progress: Progress, config: 
         captures_accepted=progress.accepted,
         captures_rejected=progress.rejected,
         captures_outlying=life.judge.outlying,
+        inspect=progress.good_needed > 0,
+        screen=screening.state,
         wear_share_cold=belief.dose.cold_exposure / exposure if exposure else 0.0,
         wear_share_untested=belief.dose.untested_exposure / exposure if exposure else 0.0,
         faults=replace(progress.faults),
         stand_ins=replace(progress.stand_ins),
-        warnings=tuple(_warnings(life, belief.estimated_wear, progress, config)),
+        warnings=(
+            *_warnings(life, belief.estimated_wear, progress, config),
+            *filter(None, [screening.problem]),
+        ),
     )
 
 
 def _warnings(life: PumpLife, wear: float, progress: Progress, config: VehicleConfig) -> Iterator[str]:
+    if progress.good_needed:
+        yield (
+            "Inspect pump or sensor: a run of captures was refused, so the ripple cannot vouch for the pump. "
+            "Wear from load goes on. `pumpwatch-agent history` has the reasons."
+        )
     yield from input_warnings(progress.faults, progress.stand_ins, progress.engine_s / 3600, config)
     if progress.unseen_s:
         yield (
@@ -88,6 +103,8 @@ def describe(status: Status) -> str:
     flag = status.flag.replace("_", " ").upper()
     if status.service_at_engine_hours is not None:
         flag += f", raised at {_hours(status.service_at_engine_hours)}"
+    if status.inspect:
+        flag += "; INSPECT PUMP OR SENSOR"
     low, high = status.wear_interval
     rows = {
         "wear": f"{status.wear:.3g} of {status.threshold:g} (90%: {low:.3g} to {high:.3g}); "
@@ -102,6 +119,8 @@ def describe(status: Status) -> str:
     rows["captures"] = f"{status.captures_accepted} accepted, {status.captures_rejected} rejected"
     if status.captures_outlying:
         rows["captures"] += f"; {status.captures_outlying} of the accepted left out as outliers"
+    if status.screen != "none":
+        rows["screen"] = status.screen
     if status.baseline_rad_s is None:
         rows["this pump"] = "no baseline yet, so wear comes from load alone"
     else:

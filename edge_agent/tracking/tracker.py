@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from edge_agent.tracking.dose import exposure_rate
 from edge_agent.tracking.idle import IdleWatch
 from edge_agent.tracking.progress import Progress
 from edge_agent.tracking.pump_life import PumpLife, Stretch
+from edge_agent.tracking.screening import OwnRipple, Screening
 from edge_agent.tracking.status import Status, make_status
 from shared.errors import InputError
 from shared.history import CaptureResult, FlagChange, WearPoint
 from shared.model.laws import Floats
 from shared.model.wear_model import WearModel
 from shared.readers.samples import Capture, Sample
-from shared.ripple.feature import Feature, measure, require_reproducible
+from shared.ripple.feature import Feature, require_reproducible
 from shared.ripple.settings import RippleSettings
+from shared.screen.runtime import Verdict
+from shared.screen.spectrum import measure_spectrum
 from shared.vehicle.config import VehicleConfig
 from shared.vehicle.load_meter import LoadMeter
 from shared.vehicle.usage import Usage, check_stresses
@@ -25,6 +28,7 @@ Event = WearPoint | CaptureResult | FlagChange | Stretch
 
 LONGEST_STRETCH_S = 100 * 3600.0
 FIRST_REVIEW_S, REVIEW_EVERY_S = 3601.0, 20 * 3600.0
+INSPECT_AFTER_REFUSED, INSPECT_CLEARS_AFTER_GOOD = 5, 2  # captures in a row
 
 
 def ripple_settings(model: WearModel, config: VehicleConfig) -> RippleSettings:
@@ -39,6 +43,8 @@ def ripple_settings(model: WearModel, config: VehicleConfig) -> RippleSettings:
         require_reproducible(settings)
     except InputError as error:
         raise InputError(error.cause, error.remedy, config.model, "key ripple") from error
+    if model.screen:
+        model.screen.require_settings(settings, config.model)
     return settings
 
 
@@ -49,6 +55,7 @@ class Past:
     progress: Progress
     life: PumpLife  # the closed stretches, scored by the tracker's model
     open_usage: Floats
+    own_ripple: OwnRipple = field(default_factory=OwnRipple)
 
 
 class Tracker:
@@ -62,6 +69,7 @@ class Tracker:
         self.life = past.life if past else PumpLife(model, config)
         self.usage = Usage(past.open_usage if past else None)  # of the open stretch
         self.faults = self.progress.faults  # readers add their counts here too
+        self.screening = Screening(model.screen, past.own_ripple if past else OwnRipple(), self.progress)
         self._ripple = ripple_settings(model, config)
         self._meter = LoadMeter(config, self._add_load, self.faults, self.progress.stand_ins)
         self._idle = IdleWatch(config)
@@ -86,7 +94,7 @@ class Tracker:
             wait_s = settings.retry_s if progress.accepted else 0.0
         else:
             # A surprise is checked soon, but not so soon that one passing fault confirms itself.
-            wait_s = every_s / 10 if judge.waiting else every_s
+            wait_s = every_s / 10 if judge.waiting or progress.good_needed else every_s
         return progress.engine_s - progress.last_offered_s >= wait_s and self._obstacle(time_s) is None
 
     def add_capture(self, time_s: float, capture: Capture) -> Sequence[Event]:
@@ -95,27 +103,30 @@ class Tracker:
         if obstacle:
             self.progress.rejected += 1  # the wrong moment says nothing against pump or sensor
             return (CaptureResult(self._hours, False, obstacle),)
-        return self.add_feature(measure(capture, self._idle.engine_rpm * self._drive_ratio, self._ripple))
+        feature, spectrum = measure_spectrum(capture, self._idle.engine_rpm * self._drive_ratio, self._ripple)
+        return self.add_feature(feature, None if spectrum is None else self.screening.judge(spectrum))
 
-    def add_feature(self, feature: Feature) -> Sequence[Event]:
+    def add_feature(self, feature: Feature, verdict: Verdict | None = None) -> Sequence[Event]:
         """Take in a capture that was measured elsewhere, just now."""
         progress = self.progress
         if feature.omega_rad_s is None:
             return self.reject_capture(feature.reason or "the capture was refused")
+        if verdict and not verdict.passed:
+            return self._refuse(
+                CaptureResult(self._hours, False, verdict.reason, score=verdict.score, orders=verdict.orders)
+            )
         progress.accepted += 1
+        progress.good_needed = max(0, progress.good_needed - 1)
         progress.rejected_in_a_row = 0
         progress.last_accepted_s = progress.last_offered_s = progress.engine_s
-        self._events.append(CaptureResult(self._hours, True, None, feature.omega_rad_s, feature.zeta))
+        score = verdict.score if verdict else None
+        self._events.append(CaptureResult(self._hours, True, None, feature.omega_rad_s, feature.zeta, score))
         self._close_stretch(feature.omega_rad_s)
         return self.review()
 
     def reject_capture(self, reason: str) -> Sequence[Event]:
         """Count a capture that was bad, or that never came."""
-        progress = self.progress
-        progress.rejected += 1
-        progress.rejected_in_a_row += 1
-        progress.last_offered_s = progress.engine_s
-        return (CaptureResult(self._hours, False, reason),)
+        return self._refuse(CaptureResult(self._hours, False, reason))
 
     def review(self) -> Sequence[Event]:
         """Bring the flag up to date, as is needed after a change of model."""
@@ -128,11 +139,20 @@ class Tracker:
         return self.review()
 
     def status(self) -> Status:
-        return make_status(self.life, self.usage.rows(), self.progress, self.config)
+        return make_status(self.life, self.usage.rows(), self.progress, self.screening, self.config)
 
     @property
     def _hours(self) -> float:
         return self.progress.engine_s / 3600
+
+    def _refuse(self, result: CaptureResult) -> Sequence[Event]:
+        progress = self.progress
+        progress.rejected += 1
+        progress.rejected_in_a_row += 1
+        progress.last_offered_s = progress.engine_s
+        if progress.good_needed or progress.rejected_in_a_row >= INSPECT_AFTER_REFUSED:
+            progress.good_needed = INSPECT_CLEARS_AFTER_GOOD
+        return (result,)
 
     def _obstacle(self, time_s: float) -> str | None:
         if self.progress.unseen_s:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import dataclasses
 import hashlib
 import json
@@ -16,6 +17,7 @@ from shared.files import AnyPath, write_atomically
 from shared.model.laws import LAWS, Quantity, Stress
 from shared.model.wear_model import METHODS, Parameters, WearModel
 from shared.ripple.settings import RippleSettings
+from shared.screen.screen_file import screen_from_bytes, screen_to_bytes
 
 FORMAT = "pumpwatch-model"
 VERSION = 1
@@ -71,7 +73,9 @@ def model_from_text(content: str | bytes, file: AnyPath) -> WearModel:
         raise InputError(cause, "Upgrade pumpwatch", file, "key version")
     try:
         intact = body.pop("sha256", None) == _checksum(body)
-        model = _model(body) if intact else None
+        model = _model(body, file) if intact else None
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, file) from error
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"the model is not valid ({error})", _FIT_AGAIN, file) from error
     if model is None:
@@ -81,6 +85,8 @@ def model_from_text(content: str | bytes, file: AnyPath) -> WearModel:
 
 
 def _body(model: WearModel) -> dict[str, Any]:
+    # With no screen there is no key, so a model keeps the checksum that it has always had.
+    screen = {"screen": base64.b64encode(screen_to_bytes(model.screen)).decode()} if model.screen else {}
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -93,6 +99,7 @@ def _body(model: WearModel) -> dict[str, Any]:
         "ripple": dataclasses.asdict(model.ripple) if model.ripple else None,
         "warnings": list(model.warnings),
         "provenance": dict(model.provenance),
+        **screen,
         "draws": {name: getattr(model.draws, name).tolist() for name in _PARAMETERS},
     }
 
@@ -103,7 +110,7 @@ def _checksum(body: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
-def _model(body: dict[str, Any]) -> WearModel:
+def _model(body: dict[str, Any], file: AnyPath) -> WearModel:
     stresses = tuple(Stress(**stress) for stress in body["stresses"])
     model = WearModel(
         method=body["method"],
@@ -116,6 +123,7 @@ def _model(body: dict[str, Any]) -> WearModel:
         ripple=RippleSettings(**body["ripple"]) if body["ripple"] else None,
         warnings=tuple(body["warnings"]),
         provenance=dict(body["provenance"]),
+        screen=screen_from_bytes(base64.b64decode(body["screen"]), file) if "screen" in body else None,
     )
     checks = {
         "method": model.method in METHODS,

@@ -10,6 +10,7 @@ import numpy as np
 
 from shared.model.laws import Floats, Stress
 from shared.ripple.settings import RippleSettings
+from shared.screen.screen_file import Screen
 
 Method = Literal["joint", "mle", "ob", "bu"]
 METHODS: tuple[Method, ...] = ("joint", "mle", "ob", "bu")
@@ -67,6 +68,7 @@ class WearModel:
     ripple: RippleSettings | None = None  # None when the readings did not say
     warnings: tuple[str, ...] = ()  # what the fit said about itself
     provenance: Mapping[str, Any] = field(default_factory=dict)  # plain JSON values
+    screen: Screen | None = None
 
     @property
     def scales_with_speed(self) -> bool:

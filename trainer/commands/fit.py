@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from shared.files import check_output
 from shared.model.laws import Floats
 from shared.model.model_file import save_model
 from shared.model.wear_model import Parameters, WearModel
+from shared.screen.screen_file import load_screen
 from trainer.commands.fit_options import add_fit_options, fitter
 from trainer.fitting.joint.estimate import JointFit
 from trainer.fitting.thesis import ThesisFit
@@ -22,14 +23,18 @@ from trainer.fitting.thesis import ThesisFit
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_fit_options(parser)
+    parser.add_argument("--screen", metavar="F.tflite", help="a screen for the model to carry to the vehicle")
     parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="the model file to write")
 
 
 def run(args: argparse.Namespace) -> Output:
-    check_output(args.output, [args.readings])
+    check_output(args.output, [args.readings, args.screen])
+    screen = None if args.screen is None else load_screen(args.screen)
     readings, fit_by = fitter(args)
     result = fit_by(args.method)
-    model, details = result.model, result.details
+    model, details = replace(result.model, screen=screen), result.details
+    if screen and model.ripple:
+        screen.require_settings(model.ripple, args.screen)
     save_model(model, args.output)
     lines, data = _joint(model, details) if isinstance(details, JointFit) else _thesis(model, details)
     units, count = model.provenance["units"], model.provenance["readings"]

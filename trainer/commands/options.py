@@ -7,6 +7,8 @@ import argparse
 from shared.command_line import add_column_option, mapped_columns, positive_integer, positive_number
 from shared.files import check_output
 from shared.ripple.settings import RippleSettings
+from shared.screen.runtime import Runner
+from shared.screen.screen_file import Screen, load_screen
 from trainer.features.rig import Rig, list_captures
 
 
@@ -33,6 +35,20 @@ def ripple_settings(args: argparse.Namespace) -> RippleSettings:
     return RippleSettings(
         args.teeth, args.reference_rpm, args.wavelet, not args.untracked, "exact" if args.exact else "fast"
     )
+
+
+def add_screen_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--screen", metavar="F.tflite", help="also refuse the captures that this screen does")
+
+
+def screen_of(args: argparse.Namespace, settings: RippleSettings) -> Screen | None:
+    """The screen asked for, once it is known to suit the settings and to run here."""
+    if args.screen is None:
+        return None
+    screen = load_screen(args.screen)
+    screen.require_settings(settings, args.screen)
+    Runner(screen.network)
+    return screen
 
 
 def add_rig_options(parser: argparse.ArgumentParser) -> None:

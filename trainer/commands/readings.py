@@ -9,7 +9,7 @@ from dataclasses import asdict
 
 from shared.command_line import Output
 from shared.errors import InputError
-from trainer.commands.options import add_rig_options, rig_of, ripple_settings
+from trainer.commands.options import add_rig_options, add_screen_option, rig_of, ripple_settings, screen_of
 from trainer.features.rig.readings import average_repeats, measure_rig, write_readings
 
 log = logging.getLogger(__name__)
@@ -17,16 +17,24 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_rig_options(parser)
+    add_screen_option(parser)
     parser.add_argument("-o", "--output", required=True, metavar="READINGS", help="the CSV file to write")
 
 
 def run(args: argparse.Namespace) -> Output:
     settings = ripple_settings(args)
+    screen = screen_of(args, settings)
     rig = rig_of(args)
     for note in rig.notes:
         log.warning("%s", note)
     features = measure_rig(
-        rig, args.pump_rpm, settings, channel=args.channel, rate_hz=args.rate_hz, jobs=args.jobs
+        rig,
+        args.pump_rpm,
+        settings,
+        channel=args.channel,
+        rate_hz=args.rate_hz,
+        jobs=args.jobs,
+        screen=screen,
     )
     refused = [(c.file, f.reason) for c, f in zip(rig.captures, features, strict=True) if not f.accepted]
     if len(refused) == len(features):

@@ -7,27 +7,33 @@ from dataclasses import asdict
 
 from shared.command_line import Output
 from shared.ripple.feature import Feature
-from trainer.commands.options import add_ripple_options, ripple_settings
+from trainer.commands.options import add_ripple_options, add_screen_option, ripple_settings, screen_of
 from trainer.features.formats import read_capture
-from trainer.features.ripple import Level, measure, measure_levels
+from trainer.features.ripple import Level, measure_levels, measure_screened
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("captures", nargs="+", metavar="CAPTURE", help="a recording of pressure ripple, in any unit")
     add_ripple_options(parser)
+    add_screen_option(parser)
     add("--all-levels", action="store_true", help="also report every wavelet level")
 
 
 def run(args: argparse.Namespace) -> Output:
     settings = ripple_settings(args)
+    screen = screen_of(args, settings)
     lines, rows = [], []
     width = max(map(len, args.captures))
     for file in args.captures:
         capture = read_capture(file, channel=args.channel, rate_hz=args.rate_hz)
-        feature = measure(capture, args.pump_rpm, settings)
+        feature, verdict = measure_screened(capture, args.pump_rpm, settings, screen)
         lines.append(f"{file:<{width}}  {_describe(feature)}")
         rows.append({"file": file, **asdict(feature)})
+        if screen:
+            rows[-1] |= {"score": verdict and verdict.score, "orders": verdict.orders if verdict else ()}
+        if verdict and verdict.passed:
+            lines[-1] += f"  score {verdict.score:.2f}"
         if args.all_levels:
             levels = measure_levels(capture, args.pump_rpm, settings)
             lines += map(_describe_level, levels)

@@ -19,6 +19,7 @@ from shared.errors import InputError
 from shared.files import check_output, write_atomically
 from shared.model.model_file import load_model, save_model
 from shared.readers.captures import write_wav
+from trainer.simulate.faults import FAULTS, add_fault
 from trainer.simulate.rig import SIMULATED, USUAL_STEPS, simulate_rig, write_readings, write_rig_captures
 from trainer.simulate.ripple import simulate_capture
 from trainer.simulate.truck import drive
@@ -77,6 +78,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--teeth", type=positive_integer, default=13, metavar="N", help="teeth" + DEFAULT)
     add("--rate-hz", type=number_between(100, 200_000), default=10_000.0, metavar="HZ", help="rate" + DEFAULT)
     add("--duration-s", type=number_between(0.01, 60), default=1.0, metavar="S", help="length" + DEFAULT)
+    add("--fault", choices=FAULTS, metavar="KIND", help=f"spoil it with one of: {', '.join(FAULTS)}")
+    add("--severity", type=number_between(0, 1), metavar="S", help="of the fault, from 0 to 1 (default 0.5)")
 
 
 def run(args: argparse.Namespace) -> Output:
@@ -191,5 +194,15 @@ def _live(args: argparse.Namespace, rng: np.random.Generator) -> tuple[str, dict
 def _capture(args: argparse.Namespace, rng: np.random.Generator) -> tuple[str, dict[str, Any]]:
     check_output(args.output, suffix=".wav")
     shape = {name: getattr(args, name) for name in ("pump_rpm", "teeth", "rate_hz", "duration_s")}
-    write_wav(args.output, simulate_capture(args.wear, rng=rng, **shape), SIMULATED)
-    return f"Wrote {args.output}: simulated, with a wear of {args.wear:g} rad/s", {"wear": args.wear, **shape}
+    capture = simulate_capture(args.wear, rng=rng, **shape)
+    text = f"Wrote {args.output}: simulated, with a wear of {args.wear:g} rad/s"
+    truth = {"wear": args.wear, **shape}
+    if args.fault:
+        severity = 0.5 if args.severity is None else args.severity
+        capture = add_fault(capture, args.fault, severity, pump_rpm=args.pump_rpm, teeth=args.teeth, rng=rng)
+        text += f" and the fault '{args.fault}' at a severity of {severity:g}"
+        truth |= {"fault": args.fault, "severity": severity}
+    elif args.severity is not None:
+        raise InputError("--severity needs a fault", "Add --fault")
+    write_wav(args.output, capture, SIMULATED)
+    return text, truth

@@ -16,6 +16,9 @@ from shared.ripple.checks import Refused
 from shared.ripple.feature import Feature, Fit, measure_with, oscillator, prepare
 from shared.ripple.modwt import FEJER_KOROVKIN, Filter, inner_detail
 from shared.ripple.settings import RippleSettings
+from shared.screen.runtime import Runner, Verdict, verdict
+from shared.screen.screen_file import Screen
+from shared.screen.spectrum import measure_spectrum
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,20 @@ class Level:
 def measure(capture: Capture, pump_rpm: float, settings: RippleSettings) -> Feature:
     """As `shared.ripple.feature.measure`, for any settings."""
     return measure_with(capture, pump_rpm, settings, scaling_filter(settings.wavelet), _fit(settings))
+
+
+def measure_screened(
+    capture: Capture, pump_rpm: float, settings: RippleSettings, screen: Screen | None
+) -> tuple[Feature, Verdict | None]:
+    """As `measure`, but the screen may refuse too. There is a verdict if the screen saw the capture."""
+    if not screen:
+        return measure(capture, pump_rpm, settings), None
+    scaling = scaling_filter(settings.wavelet)
+    feature, spectrum = measure_spectrum(capture, pump_rpm, settings, scaling, _fit(settings))
+    if spectrum is None:
+        return feature, None
+    found = verdict(Runner(screen.network)(spectrum), screen.limit)
+    return feature if found.passed else Feature(False, found.reason), found
 
 
 def measure_levels(capture: Capture, pump_rpm: float, settings: RippleSettings) -> list[Level]:

@@ -14,10 +14,11 @@ from shared.files import AnyPath
 from shared.readers.tables import write_table
 from shared.ripple.feature import Feature
 from shared.ripple.settings import RippleSettings
+from shared.screen.screen_file import Screen
 from trainer.features.formats import read_capture
 from trainer.features.parallel import map_captures
 from trainer.features.rig.captures import Rig, RigCapture
-from trainer.features.ripple import measure, scaling_filter
+from trainer.features.ripple import measure_screened, scaling_filter
 
 
 @dataclass(frozen=True)
@@ -40,18 +41,26 @@ def measure_rig(
     channel: str | None = None,
     rate_hz: float | None = None,
     jobs: int | None = None,
+    screen: Screen | None = None,
 ) -> list[Feature]:
     """A feature for each capture. One that cannot be read counts as refused."""
     scaling_filter(settings.wavelet)  # a misspelt wavelet is no fault of the captures
-    results = map_captures(partial(_measure, pump_rpm, settings, channel, rate_hz), rig.captures, jobs)
+    results = map_captures(
+        partial(_measure, pump_rpm, settings, screen, channel, rate_hz), rig.captures, jobs
+    )
     return [_unreadable(result) if isinstance(result, InputError) else result for result in results]
 
 
 def _measure(
-    pump_rpm: float, settings: RippleSettings, channel: str | None, rate_hz: float | None, entry: RigCapture
+    pump_rpm: float,
+    settings: RippleSettings,
+    screen: Screen | None,
+    channel: str | None,
+    rate_hz: float | None,
+    entry: RigCapture,
 ) -> Feature:
     capture = read_capture(entry.file, channel=channel, rate_hz=rate_hz)
-    return measure(capture, entry.capture_rpm or pump_rpm, settings)
+    return measure_screened(capture, entry.capture_rpm or pump_rpm, settings, screen)[0]
 
 
 def _unreadable(error: InputError) -> Feature:

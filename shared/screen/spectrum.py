@@ -1,0 +1,73 @@
+"""A screen's input: the power at each order of the pumping frequency, in dB against order 1."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from shared.model.laws import Floats
+from shared.readers.samples import Capture
+from shared.ripple.arma import fit_arma
+from shared.ripple.checks import Refused
+from shared.ripple.feature import TRACKED_LEVEL, Feature, Fit, oscillator, prepare
+from shared.ripple.modwt import FEJER_KOROVKIN, Filter, detail_gain, fast_length, inner_detail
+from shared.ripple.settings import RippleSettings
+from shared.ripple.tracking import SAMPLES_PER_CYCLE, track
+
+BANDS, BANDS_PER_ORDER = 128, 16
+ORDERS = np.arange(BANDS) / BANDS_PER_ORDER  # each band's centre
+HARMONIC = np.arange(BANDS) % BANDS_PER_ORDER == 0
+SECOND = 2 * BANDS_PER_ORDER
+FLOOR_DB = -100.0
+WEAK_HARMONIC_DB = -30.0  # below this a harmonic's level is as much the noise's as its own
+SHORT_CYCLES = 110
+
+
+def measure_spectrum(
+    capture: Capture,
+    pump_rpm: float,
+    settings: RippleSettings,
+    scaling: Filter | None = None,
+    fit: Fit = fit_arma,
+) -> tuple[Feature, Floats | None]:
+    """The feature and, if the simple checks pass, the spectrum, from one pass of order tracking."""
+    scaling = scaling or FEJER_KOROVKIN[settings.wavelet]
+    try:
+        signal, detail = prepare(capture, pump_rpm, settings)
+        if not signal.tracked or scaling != FEJER_KOROVKIN["fk22"]:
+            detail = inner_detail(signal.samples, scaling, signal.level)
+        feature = Feature(True, None, *oscillator(detail, signal, fit), signal.pump_rpm)
+    except Refused as refusal:
+        return Feature(False, str(refusal)), None
+    return feature, order_spectrum((signal if signal.tracked else track(capture, pump_rpm, settings)).samples)
+
+
+def order_spectrum(tracked: Floats) -> Floats:
+    """The spectrum of order-tracked samples, to 0.01 dB so that a stored one is exact."""
+    pairs = tracked[:-1:2] + tracked[1::2]  # half the rate is ample, and twice as quick
+    # A wide window sees bursts wherever omega does. A short capture needs one that leaks less.
+    window = np.sin(np.linspace(0, np.pi, len(pairs), dtype=np.float32))
+    if len(tracked) < SHORT_CYCLES * SAMPLES_PER_CYCLE:
+        window *= window
+    size = fast_length(len(pairs))
+    edges = np.ceil((np.arange(BANDS + 1) - 0.5) / BANDS_PER_ORDER * 2 * size / SAMPLES_PER_CYCLE).astype(int)
+    lines = np.fft.rfft((pairs - pairs.mean()) * window, size)[: edges[-1]]
+    power = np.add.reduceat(lines.real**2 + lines.imag**2, np.maximum(edges[:-1], 0))
+    power /= np.cos(np.pi * ORDERS / SAMPLES_PER_CYCLE) ** 2  # what adding the pairs took away
+    return decibels(power / power[BANDS_PER_ORDER]).round(2)
+
+
+def decibels(power: Floats) -> Floats:
+    return 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10)))
+
+
+@lru_cache(maxsize=4)
+def harm(scaling: Filter) -> Floats:
+    """Thousandths of omega that foreign power in each band adds, for each unit of the tone's power.
+
+    Omega is nearly the root mean square frequency of the wavelet detail. The harmonics count as nil.
+    """
+    gain = detail_gain(ORDERS / SAMPLES_PER_CYCLE, scaling, TRACKED_LEVEL)
+    weight = 500 * (gain / gain[BANDS_PER_ORDER]) ** 2 * np.abs(ORDERS**2 - 1)
+    return np.where(HARMONIC, 0.0, weight)

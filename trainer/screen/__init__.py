@@ -1,0 +1,1 @@
+"""Learning a screen from good captures, and writing it as TFLite."""
