@@ -16,7 +16,7 @@ from shared.readers.can import j1939
 from shared.readers.samples import Faults
 from shared.sensor_board import Load, encode
 from shared.vehicle.wiring.inputs import Can, Serial
-from trainer.simulate.live_ports import Terminal
+from trainer.simulate.live.ports import Terminal
 
 SECONDS = 10
 TICKS_A_SECOND = 100

@@ -13,8 +13,11 @@ run pumpwatch simulate rig -o rig --units 3 --captures 3 --seed 1
 step "Captures to readings"
 run pumpwatch readings rig/captures.csv --teeth 13 --pump-rpm 746 -o readings.csv
 
+step "A screen that knows a good capture from a faulty one"
+run pumpwatch screen rig --teeth 13 --pump-rpm 746 -o screen.tflite
+
 step "Readings to a model"
-run pumpwatch fit readings.csv --threshold 35 --test-rpm 1700 -o model.json
+run pumpwatch fit readings.csv --threshold 35 --test-rpm 1700 --screen screen.tflite -o model.json
 
 step "Life at a steady load"
 run pumpwatch life model.json --at pressure_bar=4

@@ -8,7 +8,7 @@ from edge_agent.sources.wiring import open_inputs
 from edge_agent.tracking.tracker import Tracker
 from shared.readers.samples import Faults
 from tests.builders import published_model, vehicle
-from trainer.simulate.live_ports import Terminal
+from trainer.simulate.live.ports import Terminal
 
 
 def until(condition, step=lambda: None):

@@ -23,8 +23,8 @@ from shared.model.wear_model import WearModel
 from shared.readers.samples import Capture, Sample
 from shared.ripple.settings import RippleSettings
 from shared.sensor_board import Splitter
-from trainer.simulate.live_files import bench_pump, write_bench_files
-from trainer.simulate.live_ports import SensorBoard, SlcanAdapter, Terminal
+from trainer.simulate.live.files import bench_pump, write_bench_files
+from trainer.simulate.live.ports import SensorBoard, SlcanAdapter, Terminal
 from trainer.simulate.ripple import simulate_capture
 from trainer.simulate.truck import DRIVE_RATIO, drive
 
