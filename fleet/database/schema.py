@@ -59,7 +59,15 @@ vehicles = Table(
     Column("engine_hours", Double),
     Column("remaining_h", Double),  # the median
     Column("model_sha256", Text),
-    Column("report", JSON),
+    Column("report", JSON(none_as_null=True)),
+    # The collector's own notes. A flag can outrun the reports, and then leaves `report` null for a while.
+    Column("stream", Text),
+    Column("pump", BigInteger),
+    Column("flag_order", BigInteger),
+    Column("service_at_engine_hours", Double),
+    Column("rival_reports", BigInteger),
+    Column("rival_heard", Double),
+    Column("thinned", Double),
 )
 
 pumps = Table(
@@ -107,6 +115,7 @@ stretches = Table(
     Column("ripple", JSON, nullable=False),
     Column("usage", LargeBinary, nullable=False),  # shared.blobs.pack_usage
     Column("received", Double, nullable=False),
+    Column("stream_received", Double),  # a state restored from its copy numbers some stretches again
 )
 
 # Messages that could not be used: the latest of each reason from each vehicle, and how many there were.

@@ -1,0 +1,1 @@
+"""Takes the vehicles' messages from the broker into the database."""

@@ -1,0 +1,178 @@
+"""Stores a batch of messages in one transaction.
+
+A transaction first locks its vehicles, in one order, and then writes only their rows. So collectors
+that share a database cannot deadlock, and each vehicle's messages are weighed one at a time.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Engine, Table, bindparam, func, select
+
+from fleet.collector.checks import MAX_ID_LENGTH, USAGE_COLUMNS, Message, Unusable, read_message
+from fleet.collector.latest import Latest
+from fleet.database.connect import upsert
+from fleet.database.schema import events, pumps, reports, set_aside, streams, stretches, vehicles
+from shared.blobs import pack_usage
+from shared.messages.topics import ONLINE, split_topic
+
+KEPT_BYTES = 2000  # of a message that is set aside
+_IDS_IN_A_QUERY = 5000
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Counts:
+    stored: int = 0  # duplicates included
+    set_aside: int = 0
+
+
+def store(engine: Engine, messages: Sequence[tuple[str, bytes]], now: float) -> Counts:
+    """Store topics with their payloads, all or none. What cannot be used is set aside and counted."""
+    good, bad = [], []
+    for topic, payload in messages:
+        try:
+            if message := read_message(topic, payload):
+                good.append(message)
+        except Unusable as problem:
+            bad.append((topic, payload, problem))
+    with engine.begin() as connection:
+        if engine.name == "postgresql":  # or a collector that froze would hold its vehicles for ever
+            connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
+        if good:
+            _Batch(connection, now).write(good)
+        put_aside(connection, bad, now)
+    return Counts(len(good), len(bad))
+
+
+def put_aside(connection: Connection, bad: Sequence[tuple[str, bytes, Unusable]], now: float) -> None:
+    rows: dict[tuple[str, str], Row] = {}
+    for topic, payload, problem in bad:
+        key = _printable((split_topic(topic) or ("", ""))[0], MAX_ID_LENGTH), problem.reason
+        rows[key] = {
+            "vehicle_id": key[0],
+            "reason": key[1],
+            "count": rows[key]["count"] + 1 if key in rows else 1,
+            "topic": _printable(topic, 200),
+            "detail": _printable(problem.detail, 300),
+            "payload": payload[:KEPT_BYTES],
+            "received": now,
+        }
+    if rows:
+        insert = upsert(connection, set_aside)
+        changes = {name: insert.excluded[name] for name in ("topic", "detail", "payload", "received")}
+        changes["count"] = set_aside.c["count"] + insert.excluded["count"]
+        statement = insert.on_conflict_do_update(index_elements=set_aside.primary_key, set_=changes)
+        connection.execute(statement, [rows[key] for key in sorted(rows)])
+
+
+def _printable(text: str, length: int) -> str:
+    return "".join(mark if mark.isprintable() else "\ufffd" for mark in text[:length])
+
+
+class _Batch:
+    def __init__(self, connection: Connection, now: float) -> None:
+        self._connection, self._now = connection, now
+        self._vehicles: dict[str, Latest] = {}
+        self._streams: dict[str, dict[str, float]] = defaultdict(dict)  # when each was first heard
+        self._rows: dict[Table, dict[tuple[Any, ...], Row]] = defaultdict(dict)
+
+    def write(self, messages: Sequence[Message]) -> None:
+        self._lock(sorted({message.vehicle_id for message in messages}))
+        for message in messages:
+            self._take(self._vehicles[message.vehicle_id], message.kind, message.body)
+        for table, rows in self._rows.items():
+            self._connection.execute(self._insert(table), list(rows.values()))
+        changed = [latest.row() for latest in self._vehicles.values()]
+        for row in changed:
+            row["which"] = row.pop("vehicle_id")
+        self._connection.execute(
+            vehicles.update().where(vehicles.c.vehicle_id == bindparam("which")), changed
+        )
+
+    def _lock(self, names: list[str]) -> None:
+        connection = self._connection
+        parts = [names[start : start + _IDS_IN_A_QUERY] for start in range(0, len(names), _IDS_IN_A_QUERY)]
+        key = vehicles.c.vehicle_id
+        if connection.dialect.name == "sqlite":
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        known = {name for part in parts for name in connection.scalars(select(key).where(key.in_(part)))}
+        if new := [{"vehicle_id": name, "last_contact": self._now} for name in names if name not in known]:
+            connection.execute(upsert(connection, vehicles).on_conflict_do_nothing(), new)
+        # "C" is Python's order too, whatever the database's language.
+        in_order = key.collate("C") if connection.dialect.name == "postgresql" else key
+        query = select(*(vehicles.c[field.name] for field in fields(Latest))).order_by(in_order)
+        for part in parts:
+            for row in connection.execute(query.where(key.in_(part)).with_for_update()):
+                self._vehicles[row[0]] = Latest(*row)
+            for name, stream, heard in connection.execute(
+                select(streams).where(streams.c.vehicle_id.in_(part))
+            ):
+                self._streams[name][stream] = heard
+
+    def _take(self, latest: Latest, kind: str, body: Row) -> None:
+        if kind == ONLINE:  # not contact: the broker says it, and repeats it to each collector that starts
+            latest.online = body["online"]
+            return
+        latest.last_contact = max(latest.last_contact, self._now)
+        heard = self._streams[latest.vehicle_id].get(body["stream"])
+        if heard is None or (kind == "report" and latest.outlasted_by(body, heard, self._now)):
+            heard = self._begin_stream(latest.vehicle_id, body["stream"])
+        pump = {"vehicle_id": latest.vehicle_id, "pump_id": body["pump_id"]}
+        if body["pump_id"] != latest.pump_id:
+            self._add(pumps, pump | {"number": body["pump"], "first_received": self._now})
+        if kind in ("report", "flag"):
+            latest.take(kind, body, heard)
+        row = pump | {"engine_hours": body["engine_hours"], "received": self._now}
+        counters = {name: body[name] for name in ("stream", "order", "seq")}
+        if kind == "usage":
+            self._add(stretches, row | _stretch(body) | {"stream_received": heard})
+        elif kind == "report":
+            self._add(reports, row | counters | _report(body))
+        else:
+            self._add(events, row | counters | {"kind": kind, "body": body})
+
+    def _begin_stream(self, vehicle_id: str, stream: str) -> float:
+        # Later than the others even within one batch, or after the clock was set back.
+        known = self._streams[vehicle_id]
+        known[stream] = max(self._now, max(known.values(), default=0) + 0.001)
+        self._add(streams, {"vehicle_id": vehicle_id, "stream": stream, "first_received": known[stream]})
+        return known[stream]
+
+    def _add(self, table: Table, row: Row) -> None:
+        key = tuple(row[column.name] for column in table.primary_key)
+        before, rank = self._rows[table].get(key), _REPLACED_BY_HIGHER.get(table)
+        if before is None or (rank and row[rank] > before[rank]):
+            self._rows[table][key] = row
+
+    def _insert(self, table: Table) -> Any:
+        insert = upsert(self._connection, table)
+        if not (rank := _REPLACED_BY_HIGHER.get(table)):
+            return insert.on_conflict_do_nothing()
+        return insert.on_conflict_do_update(
+            index_elements=table.primary_key,
+            set_={column.name: insert.excluded[column.name] for column in table.c if not column.primary_key},
+            where=insert.excluded[rank] > func.coalesce(table.c[rank], 0),
+        )
+
+
+# In the other tables, a row that is there already stays.
+_REPLACED_BY_HIGHER = {streams: "first_received", stretches: "stream_received"}
+
+
+def _report(body: Row) -> Row:
+    row = {name: body[name] for name in ("flag", "wear", "wear_from_load", "threshold", "baseline_rad_s")}
+    row["wear_low"], row["wear_high"] = body["wear_interval"]
+    row["remaining_low_h"], row["remaining_h"], row["remaining_high_h"] = body["remaining_h"] or [None] * 3
+    return row
+
+
+def _stretch(body: Row) -> Row:
+    usage = np.array([body[name] for name in USAGE_COLUMNS], float).T  # null becomes NaN
+    row = {name: body[name] for name in ("used_hours", "omega_rad_s", "ripple")}
+    return row | {"stretch": int(body["stretch"]), "usage": pack_usage(usage)}
