@@ -9,6 +9,7 @@ need() { # a program, its Debian packages, what it is for
     echo "Not installed: $2, for $3."
 }
 need mosquitto mosquitto "the tests of telemetry"
+need "/usr/lib/postgresql/*/bin/initdb" postgresql "the tests of the fleet database"
 need openssl openssl "the tests of TLS and signing"
 need git git "the test that installs from a git URL"
 need chromium chromium "the tests that open pages in a browser"

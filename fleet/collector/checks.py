@@ -71,7 +71,7 @@ def _is_text(text: str) -> bool:
 
 
 def _check_values(values: Any, depth: int) -> None:
-    """Python reads more than JSON allows and PostgreSQL holds, also under keys that the schema leaves open."""
+    """Python reads more than JSON allows and PostgreSQL holds, also under keys outside the schema."""
     if depth > _MAX_DEPTH:
         raise ValueError("the message is nested too deeply")
     for value in values:
