@@ -26,6 +26,7 @@ WIRING = {
     "can-only": ["can", "gpio"],
     "drop-folder": ["can", "drop_folder", "gpio"],
     "dm1": ["can", "serial", "dm1"],
+    "telemetry": ["can", "serial", "gpio"],
 }
 
 

@@ -31,6 +31,9 @@ class Counts:
     stored: int = 0  # duplicates included
     set_aside: int = 0
 
+    def __add__(self, other: Counts) -> Counts:
+        return Counts(self.stored + other.stored, self.set_aside + other.set_aside)
+
 
 def store(engine: Engine, messages: Sequence[tuple[str, bytes]], now: float) -> Counts:
     """Store topics with their payloads, all or none. What cannot be used is set aside and counted."""

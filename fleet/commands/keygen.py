@@ -1,0 +1,23 @@
+"""`pumpwatch-fleet keygen`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from fleet.keys import write_key_pair
+from shared.command_line import Output
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    words = "the private key; the public one goes beside it, as .pub (default: fleet.key)"
+    parser.add_argument("-o", "--output", type=Path, default=Path("fleet.key"), metavar="KEY", help=words)
+
+
+def run(args: argparse.Namespace) -> Output:
+    public = write_key_pair(args.output)
+    text = (
+        f"Wrote {args.output}. Keep it secret: whoever has it can change every vehicle's model.\n"
+        f"Wrote {public}. Copy it to each vehicle, and name it as update_key under [mqtt]."
+    )
+    return Output(text, {"private_key": args.output, "public_key": public})

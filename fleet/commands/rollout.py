@@ -1,0 +1,77 @@
+"""`pumpwatch-fleet rollout`."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from fleet.commands.options import add_broker_options, add_database_option, chosen_broker
+from fleet.database.connect import explained, open_database
+from fleet.keys import read_private_key
+from fleet.rollout import Rollout, known_vehicles, latest_rollouts, roll_out
+from shared.command_line import Output
+from shared.errors import InputError
+from shared.model.model_file import load_model
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("model", nargs="?", metavar="MODEL", help="a model file from `pumpwatch fit`")
+    what.add_argument("--rollback", action="store_true", help="send vehicles back to their previous model")
+    what.add_argument("--list", action="store_true", help="show each vehicle's answer to its latest update")
+    who = parser.add_mutually_exclusive_group()
+    who.add_argument("--to", nargs="+", action="extend", metavar="VEHICLE", help="these vehicles")
+    who.add_argument("--all", action="store_true", help="every vehicle in the database")
+    words = "the private key from `keygen` (default: fleet.key)"
+    parser.add_argument("--key", type=Path, default=Path("fleet.key"), help=words)
+    add_database_option(parser)
+    add_broker_options(parser)
+
+
+def run(args: argparse.Namespace) -> Output:
+    return _list(args) if args.list else _send(args)
+
+
+def _send(args: argparse.Namespace) -> Output:
+    if not args.to and not args.all:
+        raise InputError("no vehicle is named", "Add --to VEHICLE..., or --all")
+    model = None if args.rollback else load_model(args.model)
+    key, broker = read_private_key(args.key), chosen_broker(args)
+    engine = open_database(args.database, create=not args.all)
+    try:
+        with explained(engine):
+            names = list(dict.fromkeys(args.to or known_vehicles(engine)))
+            if not names:
+                raise InputError("the database has no vehicle yet", "Name them with --to")
+            serial = roll_out(engine, broker, key, names, model)
+    finally:
+        engine.dispose()
+    whom = names[0] if len(names) == 1 else f"{len(names)} vehicles"
+    text = f"The broker holds update {serial} for {whom}. `pumpwatch-fleet rollout --list` shows the answers."
+    return Output(text, {"serial": serial, "vehicles": names})
+
+
+def _list(args: argparse.Namespace) -> Output:
+    engine = open_database(args.database, create=False)
+    try:
+        with explained(engine):
+            sent = [one for one in latest_rollouts(engine) if not args.to or one.vehicle_id in args.to]
+    finally:
+        engine.dispose()
+    text = _table(sent) if sent else "No update has been sent."
+    return Output(text, {"rollouts": [asdict(one) for one in sent]})
+
+
+def _table(sent: Sequence[Rollout]) -> str:
+    width = max(len("vehicle"), *(len(one.vehicle_id) for one in sent))
+    lines = [f"{'vehicle':{width}}  {'sent (UTC)':16}  {'update':18}  answer"]
+    for one in sent:
+        when = time.strftime("%Y-%m-%d %H:%M", time.gmtime(one.sent))
+        what = f"model {one.model_sha256[:12]}" if one.model_sha256 else "rollback"
+        answer = f"{one.result}: {one.reason}" if one.reason else one.result
+        lines.append(f"{one.vehicle_id:{width}}  {when}  {what:18}  {answer}")
+    # A vehicle's words must not steer the terminal.
+    return "\n".join("".join(mark if mark.isprintable() else " " for mark in line) for line in lines)
