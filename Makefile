@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: setup demo test lint peers pins clean
+.PHONY: setup demo fleet-demo test lint peers pins clean
 
 setup: $(READY)
 
@@ -14,6 +14,9 @@ $(READY): pyproject.toml constraints.txt
 
 demo: setup
 	@PATH="$(CURDIR)/$(BIN):$$PATH" bash scripts/demo.sh demo-output
+
+fleet-demo: setup
+	@exec $(BIN)/python scripts/fleet_demo.py $(ARGS)
 
 # The other TFLite runtime needs an older numpy. Where it has no wheel its test skips, except in CI.
 .venv-tflite/ready:

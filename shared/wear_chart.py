@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from html import escape
 from typing import TypeVar
 
-from shared.history import History
+from shared.history import History, WearPoint
 
 INK, FAINT, GRID = "#1c2733", "#5b6875", "#e3e8ed"
 BLUE, BAND, AMBER, RED = "#1467b3", "#bcd8f0", "#a86200", "#c0262d"
+VIOLET, AHEAD = "#6842b0", "#e6dff5"
 MOST_POINTS = 1500
+MOST_AHEAD = 4  # times the hours so far, so that a far forecast does not squeeze out the past
+NARROW = 560
 Item = TypeVar("Item")
 
 
@@ -39,13 +42,36 @@ class _Frame:
         return " ".join(f"{self.x(hours)},{self.y(wear)}" for hours, wear in points)
 
 
-def wear_chart(history: History, threshold: float, title: str, width: int = 880, height: int = 440) -> str:
-    """Wear with its 90% band, the captures, the threshold and the flags, against engine hours."""
+def wear_chart(
+    history: History,
+    threshold: float,
+    title: str,
+    width: int = 880,
+    height: int = 440,
+    *,
+    remaining_h: Sequence[float | None] | None = None,
+    heading: bool = True,
+) -> str:
+    """Wear with its 90% band, the captures, the threshold and the flags, against engine hours.
+
+    `remaining_h` (5%, 50%, 95%; None is never) adds a forecast. A width of 340 suits a phone.
+    """
     points = _thinned(history.points)
-    last_hour = max((point.engine_hours for point in points), default=0.0) or 1.0
-    most = max((point.wear for point in points), default=0.0)
+    drawn = (points, history.captures, history.flags)
+    now_h = max((item.engine_hours for items in drawn for item in items), default=0.0)
+    ahead_h = [math.inf if hours is None else hours for hours in remaining_h or ()]
+    forecast = bool(points and ahead_h and ahead_h[1] > 0 and points[-1].wear < threshold)
+    last_hour = now_h + (min(ahead_h[2], 2 * ahead_h[1], MOST_AHEAD * now_h) if forecast else 0.0)
+    most = _drawable(max([threshold, *(point.wear for point in points)]))
+    legend, legend_y = _legend(52 if width >= NARROW else 8, 46 if heading else 16, width, forecast)
     frame = _Frame(
-        52, width - 18, 66, height - 44, 1.02 * last_hour, -0.08 * threshold, 1.2 * max(threshold, most)
+        52,
+        width - 18,
+        legend_y + 20,
+        height - 44,
+        1.02 * _drawable(last_hour or 1.0),
+        -0.08 * min(threshold, most),
+        1.2 * most,
     )
     band = [(p.engine_hours, p.high) for p in points] + [(p.engine_hours, p.low) for p in reversed(points)]
     from_load = [(p.engine_hours, p.wear_from_load) for p in points if p.wear_from_load <= frame.highest]
@@ -54,16 +80,18 @@ def wear_chart(history: History, threshold: float, title: str, width: int = 880,
         'font-family="system-ui, sans-serif" font-size="13">',
         f"<title>{escape(title)}: wear against engine hours</title>",
         f'<rect width="{width}" height="{height}" fill="#fff"/>',
-        _text(frame.left, 24, title, INK, extra='font-size="16" font-weight="600"'),
+        *([_text(frame.left, 24, title, INK, extra='font-size="16" font-weight="600"')] if heading else []),
         *_axes(frame),
+        *(_forecast(points[-1], ahead_h, threshold, frame) if forecast else []),
         f'<polygon points="{frame.path(band)}" fill="{BAND}"/>',
         _line(frame.path(from_load), FAINT, 1.5, "6 4"),
         *_captures(history, frame),
         _line(frame.path((p.engine_hours, p.wear) for p in points), BLUE, 2),
+        *([_now(points[-1], frame)] if forecast or len(points) == 1 else []),
         _line(frame.path([(0, threshold), (frame.last_hour, threshold)]), RED, 1.2),
         _text(frame.left + 6, frame.y(threshold) - 6, f"threshold {threshold:g}", RED),
         *_flags(history, frame),
-        *_legend(frame.left, 46),
+        *legend,
         "</svg>",
     ]
     return "\n".join(parts) + "\n"
@@ -74,9 +102,13 @@ def _thinned(items: Sequence[Item]) -> Sequence[Item]:
     return [*items[:-1:step], items[-1]] if step > 1 else items
 
 
-def _ticks(end: float) -> list[float]:
-    power = 10.0 ** math.floor(math.log10(end / 6))
-    step = next(power * factor for factor in (1, 2, 5, 10) if end / (power * factor) <= 7)
+def _drawable(size: float) -> float:
+    return min(max(size, 1e-9), 1e18)
+
+
+def _ticks(end: float, most: int = 7) -> list[float]:
+    power = 10.0 ** math.floor(math.log10(end / (most - 1)))
+    step = next(power * factor for factor in (1, 2, 5, 10) if end / (power * factor) <= most)
     return [step * index for index in range(int(end / step) + 1)]
 
 
@@ -84,7 +116,7 @@ def _axes(frame: _Frame) -> Iterable[str]:
     for wear in _ticks(frame.highest):
         yield _line(frame.path([(0, wear), (frame.last_hour, wear)]), GRID, 1)
         yield _text(frame.left - 8, frame.y(wear) + 4, f"{wear:,g}", FAINT, "end")
-    for hours in _ticks(frame.last_hour):
+    for hours in _ticks(frame.last_hour, 7 if frame.right >= NARROW - 18 else 4):
         yield _text(frame.x(hours), frame.bottom + 17, f"{hours:,g}", FAINT, "middle")
     yield _line(f"{frame.left},{frame.bottom} {frame.right},{frame.bottom}", FAINT, 1)
     yield _text((frame.left + frame.right) / 2, frame.bottom + 36, "engine hours", FAINT, "middle")
@@ -118,14 +150,50 @@ def _flags(history: History, frame: _Frame) -> Iterable[str]:
             yield _text(x + side, frame.bottom - 58 + 20 * row, label, colour, anchor, halo)
 
 
-def _legend(x: float, y: float) -> Iterable[str]:
-    yield f'<rect x="{x}" y="{y - 10}" width="22" height="12" fill="{BAND}"/>'
-    yield _line(f"{x},{y - 4} {x + 22},{y - 4}", BLUE, 2) + _text(x + 28, y, "wear, 90% band", INK)
-    yield _line(f"{x + 150},{y - 4} {x + 172},{y - 4}", FAINT, 1.5, "6 4") + _text(
-        x + 178, y, "load alone", INK
-    )
-    yield _dot(x + 268, y - 4) + _text(x + 278, y, "capture", INK)
-    yield _cross(x + 350, y - 4) + _text(x + 360, y, "rejected", INK)
+def _forecast(now: WearPoint, ahead_h: Sequence[float], threshold: float, frame: _Frame) -> Iterable[str]:
+    """Straight lines to where the threshold is expected, cut off at the frame's edge."""
+    room_h = frame.last_hour - now.engine_hours
+
+    def towards(hours: float) -> tuple[float, float]:
+        if hours <= room_h:
+            return now.engine_hours + hours, threshold
+        return frame.last_hour, now.wear + (threshold - now.wear) * room_h / hours
+
+    start = (now.engine_hours, now.wear)
+    soonest, median, latest = map(towards, ahead_h)
+    corner = [(frame.last_hour, threshold)] if ahead_h[0] <= room_h < ahead_h[2] else []
+    yield f'<polygon points="{frame.path([start, soonest, *corner, latest])}" fill="{AHEAD}"/>'
+    yield _line(frame.path([start, median]), VIOLET, 2, "2 3")
+
+
+def _legend(left: float, y: float, width: float, forecast: bool) -> tuple[list[str], float]:
+    """The legend, on as many lines as it needs, and the height of the last."""
+
+    def swatch(fill: str, colour: str, dashes: str) -> str:
+        return f'<rect y="-10" width="22" height="12" fill="{fill}"/>' + _line(
+            "0,-4 22,-4", colour, 2, dashes
+        )
+
+    entries = [
+        (swatch(BAND, BLUE, ""), 28, "wear, 90% band"),
+        *([(swatch(AHEAD, VIOLET, "2 3"), 28, "forecast, 90%")] if forecast else []),
+        (swatch("none", FAINT, "6 4"), 28, "load alone"),
+        (_dot(4, -4), 14, "capture"),
+        (_cross(4, -4), 14, "rejected"),
+    ]
+    parts, x = [], left
+    for mark, indent, words in entries:
+        length = indent + 7.6 * len(words)
+        if x + length > width:
+            x, y = left, y + 19
+        parts.append(f'<g transform="translate({x:.0f} {y})">{mark}{_text(indent, 0, words, INK)}</g>')
+        x += length + 14
+    return parts, y
+
+
+def _now(point: WearPoint, frame: _Frame) -> str:
+    x, y = frame.x(point.engine_hours), frame.y(point.wear)
+    return f'<circle cx="{x}" cy="{y}" r="4.5" fill="{BLUE}" stroke="#fff" stroke-width="1.5"/>'
 
 
 def _dot(x: float, y: float) -> str:

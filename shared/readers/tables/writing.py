@@ -11,6 +11,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from shared.files import AnyPath, write_atomically
 from shared.readers.tables.cells import is_number
 
+Comments = Mapping[str, object] | Iterable[str | tuple[str, object]]
+
 # Apostrophes count too, so that text which already starts with one reads back the same.
 _FORMULA = re.compile(r"['\s]*[=+\-@]")
 _FORMULA_WITHIN = re.compile(r"[,;\t][\s\"]*[=+\-@]")
@@ -29,12 +31,14 @@ def _cell(value: object) -> str:
 
 
 def write_table(
-    path: AnyPath,
-    header: Sequence[str],
-    rows: Iterable[Iterable[object]],
-    comments: Mapping[str, object] | Iterable[str | tuple[str, object]] = (),
+    path: AnyPath, header: Sequence[str], rows: Iterable[Iterable[object]], comments: Comments = ()
 ) -> None:
-    """Write CSV atomically. None and NaN become empty cells.
+    """Write `table_text` atomically."""
+    write_atomically(path, table_text(header, rows, comments))
+
+
+def table_text(header: Sequence[str], rows: Iterable[Iterable[object]], comments: Comments = ()) -> str:
+    """CSV in which None and NaN are empty cells.
 
     `comments` are a mapping, pairs, or `key: value` strings; each becomes a `# key: value` line.
     """
@@ -53,4 +57,4 @@ def write_table(
             cells = [_cell(value) for value in row]
             # Some spreadsheets split at semicolons and tabs as well.
             (quoted if re.search(r"[;\t\r]", "".join(cells)) else plain).writerow(cells)
-    write_atomically(path, out.getvalue())
+    return out.getvalue()

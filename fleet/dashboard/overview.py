@@ -1,0 +1,160 @@
+"""The fleet, most urgent first."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, case, func, or_, select
+
+from fleet.database.schema import set_aside, vehicles
+
+# Unknown is not healthy: a monitor that cannot see and one that is not heard rank alike, above "ok".
+RANKS = {"service": 0, "inspect": 1, "plan_service": 2, "fault": 3, "silent": 3, "ok": 4}
+MOST_SET_ASIDE = 200
+Remaining = tuple[float | None, float | None, float | None]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The time, and how old news may be."""
+
+    now: float
+    silent_after_s: float
+    stale_after_s: float
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """What comes from a report is None until one has arrived."""
+
+    vehicle_id: str
+    state: str
+    lamp: str | None
+    flag: str | None
+    wear: float | None
+    wear_interval: tuple[float, float] | None
+    threshold: float | None
+    engine_hours: float | None
+    remaining_h: Remaining | None
+    warnings: tuple[str, ...]
+    last_contact: float
+    online: bool | None
+
+
+@dataclass(frozen=True)
+class Overview:
+    counts: Mapping[str, int]  # by state, of the vehicles that the search finds
+    total: int  # of those, the ones in the state asked for
+    offset: int
+    vehicles: tuple[Vehicle, ...]
+    set_aside: int
+
+
+@dataclass(frozen=True)
+class SetAside:
+    vehicle_id: str
+    reason: str
+    count: int
+    topic: str
+    detail: str
+    payload: str
+    received: float
+
+
+def state_of_vehicle(clock: Clock) -> ColumnElement[str]:
+    """A raised lamp stands through any silence. A lamp word that we do not know is a fault."""
+    lamp, flag = vehicles.c.lamp, vehicles.c.flag
+    heard_since = clock.now - clock.silent_after_s
+    return case(
+        (or_(flag == "service", lamp == "service"), "service"),
+        (lamp == "inspect", "inspect"),
+        (or_(flag == "plan_service", lamp == "plan_service"), "plan_service"),
+        (lamp != "off", "fault"),
+        (or_(vehicles.c.wear.is_(None), vehicles.c.last_contact < heard_since), "silent"),
+        else_="ok",
+    )
+
+
+def summarise(row: Row[Any]) -> Vehicle:
+    """`row` has the columns of `vehicles`, and `state`."""
+    report = row.report or {}
+    # A flag travels ahead of the reports, whose forecast it then overrules.
+    remaining = (0.0, 0.0, 0.0) if row.state == "service" else report.get("remaining_h")
+    interval = report.get("wear_interval")
+    return Vehicle(
+        vehicle_id=row.vehicle_id,
+        state=row.state,
+        lamp=row.lamp,
+        flag=row.flag,
+        wear=row.wear,
+        wear_interval=interval and tuple(interval),
+        threshold=row.threshold,
+        engine_hours=row.engine_hours,
+        remaining_h=remaining and (remaining[0], remaining[1], remaining[2]),
+        warnings=tuple(report.get("warnings", ())),
+        last_contact=row.last_contact,
+        online=row.online,
+    )
+
+
+def read_overview(
+    database: Connection,
+    clock: Clock,
+    search: str = "",
+    state: str | None = None,
+    offset: int = 0,
+    limit: int | None = None,
+) -> Overview:
+    # The reports are wide, so they stay out of the sort.
+    narrow = select(
+        vehicles.c.vehicle_id, vehicles.c.remaining_h, vehicles.c.wear, state_of_vehicle(clock).label("state")
+    )
+    if search:
+        narrow = narrow.where(vehicles.c.vehicle_id.icontains(search, autoescape=True))
+    found = narrow.subquery()
+    counts = dict.fromkeys(RANKS, 0)
+    for name, count in database.execute(select(found.c.state, func.count()).group_by(found.c.state)):
+        counts[name] = count
+
+    def by_urgency(columns: Any) -> list[Any]:
+        return [
+            case(RANKS, value=columns.state),
+            columns.remaining_h.asc().nulls_last(),
+            columns.wear.desc().nulls_last(),
+            columns.vehicle_id,
+        ]
+
+    chosen = select(found).where(found.c.state == state) if state else select(found)
+    page = chosen.order_by(*by_urgency(found.c)).offset(offset).limit(limit).subquery()
+    rows = database.execute(
+        select(vehicles, page.c.state)
+        .join_from(page, vehicles, page.c.vehicle_id == vehicles.c.vehicle_id)
+        .order_by(*by_urgency(page.c))
+    )
+    return Overview(
+        counts=counts,
+        total=counts[state] if state else sum(counts.values()),
+        offset=offset,
+        vehicles=tuple(map(summarise, rows)),
+        set_aside=int(database.scalar(select(func.sum(set_aside.c["count"]))) or 0),
+    )
+
+
+def read_set_aside(database: Connection, vehicle_id: str | None = None) -> tuple[SetAside, ...]:
+    query = select(set_aside).order_by(set_aside.c.received.desc()).limit(MOST_SET_ASIDE)
+    if vehicle_id is not None:
+        query = query.where(set_aside.c.vehicle_id == vehicle_id)
+    return tuple(
+        SetAside(
+            row["vehicle_id"],
+            row["reason"],
+            row["count"],
+            row["topic"],
+            row["detail"],
+            bytes(row["payload"]).decode(errors="backslashreplace"),
+            row["received"],
+        )
+        for row in database.execute(query).mappings()
+    )

@@ -1,0 +1,90 @@
+"""Numbers, times and states as the pages put them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Meaning:
+    name: str
+    advice: str
+
+
+STATES = {
+    "service": Meaning("Service", "Change the pump"),
+    "inspect": Meaning("Inspect", "Inspect the pump or its sensor"),
+    "plan_service": Meaning("Plan service", "Book a pump change"),
+    "fault": Meaning("Monitor fault", "The monitor cannot see the pump: run pumpwatch-agent check"),
+    "silent": Meaning("Silent", "No recent report, so the pump's state is unknown"),
+    "ok": Meaning("OK", "Nothing to do"),
+}
+# The keys of `faults`, `stand_ins` and `inputs`. Any other is shown as it came.
+_LABELS = {
+    "engine_rpm": "Engine speed",
+    "oil_temp": "Oil temperature",
+    "can": "CAN",
+    "spikes": "Spikes left out",
+    "error_codes": "Sensor error values",
+    "gaps": "Gaps in the data",
+    "no_speed": "Samples with no speed",
+    "repeats": "Repeated samples",
+    "unreadable": "Unreadable samples",
+    "pressure_from_map_s": "Pressure taken from the map",
+    "no_pressure_s": "No pressure",
+    "no_oil_temp_s": "No oil temperature",
+    "low_pressure_s": "Pressure too low to believe",
+}
+
+
+def label(key: str) -> str:
+    return _LABELS.get(key) or key[:1].upper() + key[1:].replace("_", " ")
+
+
+def amount(value: float | None) -> str:
+    """With no more digits than an estimate deserves."""
+    if value is None or not math.isfinite(value):
+        return "\N{EN DASH}"
+    if abs(value) >= 1e7:
+        return f"{value:.1e}"
+    return f"{value:,.0f}" if abs(value) >= 99.95 or value == 0 else f"{value:.1f}"
+
+
+def span(seconds: float) -> str:
+    for unit, size, up_to in (("s", 1, 90), ("min", 60, 90), ("h", 3600, 48)):
+        if seconds < size * up_to:
+            return f"{max(seconds, 0) / size:.0f} {unit}"
+    return f"{seconds / 86400:,.0f} days"
+
+
+def percent(share: float) -> str:
+    return "<1%" if 0 < share < 0.005 else f"{share:.0%}" if abs(share) < 100 else "far out of range"
+
+
+def wear_percent(share: float) -> str:
+    """Rounded down, so that 100% means that the threshold is reached."""
+    return f"{int(share * 100 + 1e-9)}%" if share < 10 else ">999%"
+
+
+def iso_time(unix_time: float) -> str:
+    return datetime.fromtimestamp(unix_time, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def date_time(unix_time: float) -> str:
+    return datetime.fromtimestamp(unix_time, UTC).strftime("%Y-%m-%d %H:%M UTC")
+
+
+FILTERS: dict[str, Callable[[Any], str]] = {
+    "label": label,
+    "amount": amount,
+    "span": span,
+    "percent": percent,
+    "wear_percent": wear_percent,
+    "iso_time": iso_time,
+    "date_time": date_time,
+    "commas": "{:,}".format,
+}

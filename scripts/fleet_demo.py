@@ -1,0 +1,231 @@
+"""A simulated fleet on this machine: a broker, the collector, the dashboard and trucks with real agents."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import urllib.request
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from shared.command_line import positive_number
+
+# Before numpy loads: its threads would only contend with those of the other processes.
+os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+from fleet.dashboard.access import VARIABLE
+from trainer.simulate.live.bench import Bench, play
+
+START_S, STOP_S = 60.0, 10.0
+
+
+@dataclass(frozen=True)
+class Truck:
+    name: str
+    speed: float  # times real time
+    rate_factor: float
+    seed: int
+    hours: float = math.inf  # then its sensors fall silent
+
+
+TRUCKS = (
+    Truck("simulated-01", speed=400, rate_factor=3.0, seed=1),
+    Truck("simulated-02", speed=250, rate_factor=1.3, seed=2),
+    Truck("simulated-03", speed=100, rate_factor=0.4, seed=3),
+    Truck("simulated-04", speed=100, rate_factor=0.15, seed=6),
+    Truck("simulated-05", speed=100, rate_factor=0.6, seed=5, hours=0.25),
+)
+
+
+class Failed(Exception):
+    pass
+
+
+class Stopped(Exception):
+    pass
+
+
+class Processes:
+    """Those that the demo started, each with its log in `folder`."""
+
+    def __init__(self, folder: Path, stop: threading.Event) -> None:
+        self.folder, self._stop = folder, stop
+        self._running: dict[str, subprocess.Popen[bytes]] = {}
+
+    def start(self, name: str, words: Sequence[object]) -> None:
+        environment = {key: value for key, value in os.environ.items() if key != VARIABLE}
+        with (self.folder / f"{name}.log").open("wb") as log:
+            self._running[name] = subprocess.Popen(
+                list(map(str, words)), stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
+            )
+
+    def log(self, name: str) -> str:
+        return (self.folder / f"{name}.log").read_text(errors="replace")
+
+    def pause(self, seconds: float) -> None:
+        ended = [name for name, process in self._running.items() if process.poll() is not None]
+        if self._stop.wait(seconds):  # first, for Ctrl-C reaches them too
+            raise Stopped
+        if ended:
+            raise Failed(f"{ended[0]} has stopped. Its log ends:\n{self.log(ended[0])[-2000:]}")
+
+    def wait_for(self, name: str, ready: Callable[[], object]) -> None:
+        deadline = time.monotonic() + START_S
+        while not ready():
+            if time.monotonic() > deadline:
+                raise Failed(f"{name} did not start. Its log ends:\n{self.log(name)[-2000:]}")
+            self.pause(0.05)
+
+    def close(self) -> None:
+        for process in reversed(self._running.values()):
+            process.terminate()
+        deadline = time.monotonic() + STOP_S
+        for process in self._running.values():
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(max(deadline - time.monotonic(), 0))
+            process.kill()
+            process.wait()
+
+
+def find_mosquitto() -> str:
+    """Installs it where that needs no password, as `make test` does."""
+    path = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin"])
+    as_root = [] if os.geteuid() == 0 else ["sudo", "--non-interactive"]
+    if not shutil.which("mosquitto", path=path) and all(map(shutil.which, ["apt-get", *as_root[:1]])):
+        print("Installing mosquitto with apt-get.", flush=True)
+        for words in (["update"], ["install", "-y", "--no-install-recommends", "mosquitto"]):
+            subprocess.run([*as_root, "apt-get", "-qq", *words], stdout=subprocess.DEVNULL, check=False)
+    if found := shutil.which("mosquitto", path=path):
+        return found
+    raise Failed("mosquitto is not installed: sudo apt-get install mosquitto, or brew install mosquitto")
+
+
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [probe.getsockname()[1] for probe in probes]
+
+
+def listens(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def program(package: str) -> list[str]:
+    return [sys.executable, "-c", f"import sys; from {package}.cli import main; sys.exit(main())"]
+
+
+def start_servers(processes: Processes, broker_port: int, web_port: int) -> None:
+    settings = processes.folder / "mosquitto.conf"
+    settings.write_text(
+        f"listener {broker_port} 127.0.0.1\nallow_anonymous true\nmax_queued_messages 100000\n"
+        "log_dest stderr\nlog_type error\nlog_type subscribe\n"
+    )
+    processes.start("mosquitto", [find_mosquitto(), "-c", settings])
+    processes.wait_for("mosquitto", lambda: listens(broker_port))
+    database = ["--database", processes.folder / "fleet.sqlite"]
+    broker = ["--host", "127.0.0.1", "--port", broker_port, "--no-tls"]
+    processes.start("collector", [*program("fleet"), "collect", *database, *broker])
+    # A broker drops what is published before anyone has subscribed.
+    processes.wait_for("collector", lambda: "pumpwatch/" in processes.log("mosquitto"))
+    looks = ["--title", "Simulated fleet", "--stale-after-s", 10]
+    processes.start("dashboard", [*program("fleet"), "dashboard", *database, "--port", web_port, *looks])
+
+
+def start_trucks(processes: Processes, stack: ExitStack, broker_port: int) -> list[Bench]:
+    mqtt = f'\n[mqtt]\nhost = "127.0.0.1"\nport = {broker_port}\ntls = false\nreport_every_s = 1\n'
+    benches = [
+        stack.enter_context(
+            Bench(
+                processes.folder / truck.name,
+                vehicle_id=truck.name,
+                speed=truck.speed,
+                rate_factor=truck.rate_factor,
+                seed=truck.seed,
+                hours=truck.hours,
+                load="serial",
+                extra_settings=mqtt,
+            )
+        )
+        for truck in TRUCKS
+    ]
+    for truck, bench in zip(TRUCKS, benches, strict=True):
+        processes.start(truck.name, [*program("edge_agent"), *bench.agent_arguments])
+    return benches
+
+
+def states_on(url: str) -> dict[str, str]:
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with direct.open(f"{url}api/v1/vehicles", timeout=STOP_S) as response:
+            return {vehicle["vehicle_id"]: vehicle["state"] for vehicle in json.load(response)["vehicles"]}
+    except OSError:
+        return {}  # if the dashboard has gone, the next pause says why
+
+
+def run(args: argparse.Namespace, stop: threading.Event, stack: ExitStack) -> None:
+    started = time.monotonic()
+    print("Starting a simulated fleet. Its pumps last hours, and its clocks run fast.", flush=True)
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pumpwatch-fleet-demo-")))
+    processes = Processes(folder, stop)
+    stack.callback(processes.close)
+    broker_port, web_port = free_ports(2)
+    start_servers(processes, broker_port, web_port)
+    road = threading.Thread(target=play, args=(start_trucks(processes, stack, broker_port), stop))
+    road.start()
+    stack.callback(road.join)
+    stack.callback(stop.set)
+    processes.wait_for("dashboard", lambda: listens(web_port))
+    url = f"http://127.0.0.1:{web_port}/"
+    print(
+        f"\n  The fleet   {url}\n  A cab       {url}cab?id={TRUCKS[0].name}\n"
+        f"  Messages    mosquitto_sub -h 127.0.0.1 -p {broker_port} -t 'pumpwatch/#' -v\n\n"
+        f"{TRUCKS[0].name} wears fastest, and {TRUCKS[-1].name} loses its sensors. Ctrl-C stops it all.\n",
+        flush=True,
+    )
+    states: dict[str, str] = {}
+    while (elapsed_s := time.monotonic() - started) < args.seconds:
+        for name, state in sorted(states_on(url).items() - states.items()):
+            states[name] = state
+            print(f"{elapsed_s:5.0f} s  {name}: {state.replace('_', ' ')}", flush=True)
+        if args.until_lamp and "service" in states.values():
+            return
+        processes.pause(0.5)
+        if not road.is_alive():
+            raise Failed("the simulator has stopped")
+    if args.until_lamp:
+        raise Failed(f"no service lamp lit within {args.seconds:g} s")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    parser.add_argument("--seconds", type=positive_number, default=math.inf, help="stop after this long")
+    parser.add_argument("--until-lamp", action="store_true", help="stop at the first service lamp")
+    args, stop = parser.parse_args(), threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        # From a thread, because the signal may find this one holding the event's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+    try:
+        with suppress(Stopped), ExitStack() as stack:
+            run(args, stop, stack)
+    except Failed as error:
+        print(f"fleet-demo: error: {error}", file=sys.stderr)
+        return 1
+    print("The simulated fleet has stopped, and its files are deleted.")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
