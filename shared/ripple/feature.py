@@ -47,7 +47,7 @@ class Prepared:
 def measure(capture: Capture, pump_rpm: float, settings: RippleSettings) -> Feature:
     """Measure one capture. `pump_rpm` is a hint: the true speed is found in the capture."""
     require_reproducible(settings)
-    return measure_with(capture, pump_rpm, settings, FEJER_KOROVKIN[settings.wavelet], fit_arma)
+    return measure_with(capture, pump_rpm, settings, FEJER_KOROVKIN[settings.wavelet], fit_arma)[0]
 
 
 def require_reproducible(settings: RippleSettings) -> None:
@@ -66,16 +66,16 @@ def require_reproducible(settings: RippleSettings) -> None:
 
 def measure_with(
     capture: Capture, pump_rpm: float, settings: RippleSettings, scaling: Filter, fit: Fit
-) -> Feature:
-    """`measure`, with the filter and the fit that `settings` names supplied by the caller."""
+) -> tuple[Feature, Prepared | None]:
+    """`measure` with the filter and fit that `settings` names, and the signal of an accepted capture."""
     try:
         signal, detail = prepare(capture, pump_rpm, settings)
         if not settings.tracked or scaling != FEJER_KOROVKIN["fk22"]:
             detail = inner_detail(signal.samples, scaling, signal.level)
         omega_rad_s, zeta = oscillator(detail, signal, fit)
     except Refused as refusal:
-        return Feature(False, str(refusal))
-    return Feature(True, None, omega_rad_s, zeta, signal.pump_rpm)
+        return Feature(False, str(refusal)), None
+    return Feature(True, None, omega_rad_s, zeta, signal.pump_rpm), signal
 
 
 def prepare(capture: Capture, pump_rpm: float, settings: RippleSettings) -> tuple[Prepared, Floats]:

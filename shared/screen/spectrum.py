@@ -9,9 +9,8 @@ import numpy as np
 from shared.model.laws import Floats
 from shared.readers.samples import Capture
 from shared.ripple.arma import fit_arma
-from shared.ripple.checks import Refused
-from shared.ripple.feature import TRACKED_LEVEL, Feature, Fit, oscillator, prepare
-from shared.ripple.modwt import FEJER_KOROVKIN, Filter, detail_gain, fast_length, inner_detail
+from shared.ripple.feature import TRACKED_LEVEL, Feature, Fit, measure_with
+from shared.ripple.modwt import FEJER_KOROVKIN, Filter, detail_gain, fast_length
 from shared.ripple.settings import RippleSettings
 from shared.ripple.tracking import SAMPLES_PER_CYCLE, track
 
@@ -33,13 +32,9 @@ def measure_spectrum(
 ) -> tuple[Feature, Floats | None]:
     """The feature and, if the simple checks pass, the spectrum, from one pass of order tracking."""
     scaling = scaling or FEJER_KOROVKIN[settings.wavelet]
-    try:
-        signal, detail = prepare(capture, pump_rpm, settings)
-        if not signal.tracked or scaling != FEJER_KOROVKIN["fk22"]:
-            detail = inner_detail(signal.samples, scaling, signal.level)
-        feature = Feature(True, None, *oscillator(detail, signal, fit), signal.pump_rpm)
-    except Refused as refusal:
-        return Feature(False, str(refusal)), None
+    feature, signal = measure_with(capture, pump_rpm, settings, scaling, fit)
+    if signal is None:
+        return feature, None
     return feature, order_spectrum((signal if signal.tracked else track(capture, pump_rpm, settings)).samples)
 
 

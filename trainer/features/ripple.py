@@ -35,7 +35,7 @@ class Level:
 
 def measure(capture: Capture, pump_rpm: float, settings: RippleSettings) -> Feature:
     """As `shared.ripple.feature.measure`, for any settings."""
-    return measure_with(capture, pump_rpm, settings, scaling_filter(settings.wavelet), _fit(settings))
+    return measure_with(capture, pump_rpm, settings, scaling_filter(settings.wavelet), _fit(settings))[0]
 
 
 def measure_screened(
