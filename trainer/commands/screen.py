@@ -99,7 +99,14 @@ def _speeds(paths: list[Path], pump_rpm: float) -> dict[Path, float]:
     speeds: dict[Path, float] = {}
     for path in paths:
         if path.is_dir():
-            speeds |= {entry.file: entry.capture_rpm or pump_rpm for entry in list_captures(path).captures}
+            try:
+                entries = list_captures(path).captures
+            except InputError as error:
+                if "--pattern" not in error.remedy:  # an option of `readings` alone
+                    raise
+                remedy = f"Give the captures themselves, as in {path / '*.wav'}"
+                raise InputError(error.cause, remedy, error.file) from error
+            speeds |= {entry.file: entry.capture_rpm or pump_rpm for entry in entries}
         else:
             speeds[path] = pump_rpm
     return speeds

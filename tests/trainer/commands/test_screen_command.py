@@ -39,6 +39,12 @@ def test_from_a_rig_to_a_model_that_carries_its_screen(pumpwatch, rig):
     assert load_model("m.json").screen == load_screen("s.tflite")
 
 
+def test_a_folder_that_is_no_rig_test_gets_a_remedy_that_this_command_has(pumpwatch, tmp_path):
+    shutil.copy(WORN, tmp_path / "a.wav")
+    said = pumpwatch("screen", tmp_path, *PUMP, "-o", tmp_path / "s.tflite").err
+    assert "*.wav" in said and "--pattern" not in said
+
+
 def test_a_team_seals_a_network_of_its_own(pumpwatch, rig, tmp_path):
     pumpwatch("screen", "rig", *PUMP, "-o", "s.tflite", "--spectra", "x.npy")
     spectra, graph = np.load("x.npy"), Graph(128)
