@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,13 +11,15 @@ import numpy as np
 
 from edge_agent.tracking.progress import Progress, ScreenState
 from shared.model.laws import Floats
-from shared.screen.adaptation import as_on_rig
+from shared.screen.adaptation import as_on_rig, share_of_wear_read
 from shared.screen.runtime import Runner, RuntimeProblem, Verdict, verdict
 from shared.screen.screen_file import Screen
 
 log = logging.getLogger(__name__)
 
 OWN_CAPTURES = 4
+# The rig's least worn quarter has some wear, so this is up to two thirds against a new pump.
+LEAST_SHARE_READ = 0.5
 _GOES_ON = "Captures get the simple checks alone"
 
 Spectra = tuple[tuple[float, ...], ...]
@@ -35,12 +38,17 @@ class Screening:
         self.own = own
         self._screen = screen
         self._progress = progress
+        self.muffled = self._is_muffled()
 
     @property
     def state(self) -> ScreenState:
         if not self._screen:
             return "none"
         return "failed" if self.problem else self._progress.screen
+
+    @property
+    def inspect(self) -> bool:
+        return self._progress.good_needed > 0 or self.muffled
 
     @property
     def problem(self) -> str | None:
@@ -64,7 +72,20 @@ class Screening:
         # Learnt with no screen too, for one that a later model may bring.
         if (not found or found.passed) and len(self.own.healthy) < OWN_CAPTURES:
             self.own = OwnRipple((*self.own.healthy, tuple(spectrum_db.tolist())))
+        self.muffled = self._is_muffled()
         return found
+
+    def _is_muffled(self) -> bool:
+        """Whether adaptation excuses so much muffling that the readings could hide a worn pump."""
+        if not self._screen or len(self.own.healthy) < OWN_CAPTURES:
+            return False
+        own_db = np.median(self.own.healthy, axis=0)
+        if share_of_wear_read(own_db, self._screen) >= LEAST_SHARE_READ:
+            return False
+        with suppress(RuntimeProblem):  # `problem` tells of it
+            # The rig's own pumps may differ by as much.
+            return isinstance(self._runner, Runner) and float(self._runner(own_db).sum()) > self._screen.limit
+        return False
 
     @cached_property
     def _runner(self) -> Runner | RuntimeProblem | None:

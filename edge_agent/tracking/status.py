@@ -14,6 +14,11 @@ from shared.readers.samples import Faults
 from shared.vehicle.config import VehicleConfig
 from shared.vehicle.load_meter import StandIns, duration, input_warnings
 
+_MUFFLED = (
+    "Inspect pump or sensor: this pump's first captures were muffled, so its wear reads a third or more too "
+    "low. Look for air or a blockage at the sensor, then take a new baseline as docs/screen.md describes."
+)
+
 
 @dataclass(frozen=True)
 class Status:
@@ -31,7 +36,7 @@ class Status:
     captures_accepted: int
     captures_rejected: int
     captures_outlying: int  # accepted, then contradicted by the captures after them
-    inspect: bool  # the pump or its sensor needs a look, after a run of refused captures
+    inspect: bool  # the pump or its sensor needs a look, after a run of refusals or for muffling
     screen: ScreenState
     wear_share_cold: float
     wear_share_untested: float
@@ -64,7 +69,7 @@ def make_status(
         captures_accepted=progress.accepted,
         captures_rejected=progress.rejected,
         captures_outlying=life.judge.outlying,
-        inspect=progress.good_needed > 0,
+        inspect=screening.inspect,
         screen=screening.state,
         wear_share_cold=belief.dose.cold_exposure / exposure if exposure else 0.0,
         wear_share_untested=belief.dose.untested_exposure / exposure if exposure else 0.0,
@@ -72,6 +77,7 @@ def make_status(
         stand_ins=replace(progress.stand_ins),
         warnings=(
             *_warnings(life, belief.estimated_wear, progress, config),
+            *([_MUFFLED] if screening.muffled else []),
             *filter(None, [screening.problem]),
         ),
     )

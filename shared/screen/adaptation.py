@@ -10,12 +10,21 @@ import numpy as np
 from shared.model.laws import Floats
 from shared.ripple.modwt import FEJER_KOROVKIN
 from shared.screen.screen_file import Screen
-from shared.screen.spectrum import HARMONIC, ORDERS, SECOND, WEAK_HARMONIC_DB, decibels, harm
+from shared.screen.spectrum import BANDS_PER_ORDER, HARMONIC, ORDERS, SECOND, WEAK_HARMONIC_DB, decibels, harm
 
 HEADROOM = 1.3  # over the vehicle's median power
 # Thousandths of omega. Foreign content that is in the baseline hides this much wear if it goes away.
 MOST_EXCUSED = 7.0
 _BESIDE_SECOND = np.abs(ORDERS - 2) <= 0.25
+
+
+def share_of_wear_read(own_db: Floats, screen: Screen) -> float:
+    """Omega follows the power of order 2, so what muffles that order shrinks the wear read in proportion.
+
+    Muffling takes at least as much from order 3. A pump that is only less worn than the rig's does not.
+    """
+    bands = [SECOND, SECOND + BANDS_PER_ORDER]
+    return float(10 ** ((own_db - screen.new_db)[bands].max() / 10))
 
 
 def as_on_rig(spectrum_db: Floats, own_db: Floats, screen: Screen) -> Floats:

@@ -16,7 +16,8 @@ from shared.readers.samples import Capture
 from shared.vehicle.config import load_vehicle
 from tests.builders import published_model, steady, vehicle_file, write_drive
 from tests.ripple_signals import NEW, ripple
-from tests.screens import PAST_WORN, rig_screen, with_gain, with_tone
+from tests.screens import PAST_WORN, SETTINGS, rig_screen, rig_spectra, spectrum, with_gain, with_tone
+from trainer.screen.learn import learn_screen
 from trainer.screen.tflite import EXP, MUL, Graph
 
 
@@ -111,6 +112,46 @@ def test_a_vehicle_unlike_the_rig_is_learnt_across_restarts_and_models_and_its_w
         store.change_pump("2030-01-01", None, 0.0)
     with open_store(config, writable=True) as store:
         assert offer(store, [unlike_the_rig()]) == [False]
+
+
+def muffled(seed, gain, second=NEW):
+    """Each harmonic keeps `gain` of what the one below it keeps."""
+    capture = good(seed, second)
+    for order in (1.5, 2.5, 3.5):
+        capture = with_gain(capture, order, 30, gain)
+    return capture
+
+
+def test_a_pump_muffled_from_the_start_calls_for_inspection_and_is_still_read(config):
+    with open_store(config, writable=True) as store:
+        offer(store, [muffled(seed, 0.7) for seed in range(4)])
+        assert lamp_state(store) == "inspect"
+        assert all(offer(store, [muffled(9, 0.7, s) for s in np.linspace(NEW, PAST_WORN, 12)]))
+    status = read_status(config)
+    assert 15 < status.wear < 35  # of over 52
+    assert (status.inspect, status.lamp) == (True, "inspect")
+    assert any("muffled" in warning for warning in status.warnings)
+    with open_store(config, writable=True) as store:
+        store.change_pump("2030-01-01", None, 0.0)
+        assert lamp_state(store) == "off"
+
+
+@pytest.mark.parametrize(
+    ("healthy", "in_screen"),
+    [
+        (lambda seed: muffled(seed, 0.87), False),
+        (lambda seed: with_gain(good(seed, 0.1), 2.5, 20, 1.6), False),
+        (lambda seed: muffled(seed, 0.7), True),
+    ],
+    ids=["mild", "a low order 2 alone", "in the screen's own captures"],
+)
+def test_what_is_not_called_muffled(config, healthy, in_screen):
+    model = screened()
+    if in_screen:
+        spectra = np.vstack([rig_spectra(), [spectrum(healthy(seed)) for seed in range(10, 40)]])
+        model = replace(model, screen=learn_screen(spectra, SETTINGS).screen)
+    tracker = Tracker(model, config)
+    assert offer(tracker, map(healthy, range(5)))[-1] and not tracker.status().inspect
 
 
 def test_a_screen_that_comes_later_finds_the_vehicle_already_learnt(tmp_path):
