@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from shared.model.wear_model import Method
+from trainer.charts import chart_style
 from trainer.fitting.fit import Fit
 from trainer.fitting.readings import Readings
 from trainer.life.cycles import Cycle
 from trainer.life.loads import Load
 from trainer.life.verdict import Target
-from trainer.report.charts import chart_style
 from trainer.report.evidence import paths_of
 from trainer.report.markup import Html, tag
 from trainer.report.sections.basis import basis_section

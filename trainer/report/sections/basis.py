@@ -8,8 +8,8 @@ import numpy as np
 
 from shared.model.laws import Floats
 from shared.model.wear_model import Parameters, WearModel
+from trainer.charts import number
 from trainer.fitting.joint.estimate import JointFit
-from trainer.report.charts import number
 from trainer.report.markup import Html, bullets, section, table, tag
 from trainer.report.study import Study
 

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from shared.model.laws import ZERO_C_IN_KELVIN, Floats, Stress
+from trainer.charts import BLUE, GREY, INK, PALE, RED, SERIES, log_ticks, new_axes, short
 from trainer.fitting.thesis import ThesisFit
-from trainer.report.charts import BLUE, GREY, INK, PALE, RED, SERIES, figure, log_ticks, new_axes, short
+from trainer.report.charts import figure
 from trainer.report.evidence import Path, observed_rates, steady_rates
 from trainer.report.markup import Html, grid, section
 from trainer.report.study import Study

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
+from trainer.charts import BLUE, GREY, INK, PALE, RED, log_ticks, new_axes, number
 from trainer.life.damage import Band, damage_by_load, life_by_threshold
 from trainer.life.estimate import Estimate, Life
 from trainer.life.verdict import b_name, hours_text
-from trainer.report.charts import BLUE, GREY, INK, PALE, RED, figure, log_ticks, new_axes, number
+from trainer.report.charts import figure
 from trainer.report.markup import Html, grid, section, table
 from trainer.report.study import Study
 
