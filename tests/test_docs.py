@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import shlex
 
 import pytest
 
@@ -26,6 +27,30 @@ def test_the_python_examples_run(monkeypatch, capsys):
     for example in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL):
         exec(example, {})
         assert float(capsys.readouterr().out.split()[0]) > 0
+
+
+NUMBER = r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?"
+
+
+def words_and_numbers(text):
+    numbers = [float(number.replace(",", "")) for number in re.findall(NUMBER, text)]
+    return re.sub(NUMBER, "#", text).split(), numbers
+
+
+@pytest.mark.parametrize("name", ["gauge", "growth"])
+def test_a_worked_example_prints_what_its_page_shows(name, pumpwatch, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    session = "".join(re.findall(r"```console\n(.*?)```", (ROOT / f"docs/{name}.md").read_text(), re.DOTALL))
+    steps = re.findall(r"^\$ pumpwatch (.*)\n((?:[^$].*\n)*)", session, re.MULTILINE)
+    assert steps
+    for command, shown in steps:
+        ran = pumpwatch(*shlex.split(command))
+        assert ran.status == 0, ran.err
+        if shown:
+            (words, numbers), (our_words, our_numbers) = map(words_and_numbers, (shown, ran.out))
+            assert our_words == words
+            assert our_numbers == pytest.approx(numbers, rel=0.05)  # sampling differs by processor
 
 
 def test_every_status_key_is_described():

@@ -12,6 +12,8 @@ from trainer.features.rig import list_captures
 from trainer.features.ripple import measure
 from trainer.fitting.fit import fit
 from trainer.fitting.readings_file import read_readings
+from trainer.gauge import gauge_study, read_measurements
+from trainer.growth import track_growth
 from trainer.life.cycles import mix_cycles, read_cycle
 from trainer.life.estimate import estimate_life
 from trainer.life.pressure_fit import fit_pressure_map
@@ -27,6 +29,7 @@ __all__ = [
     "estimate_life",
     "fit",
     "fit_pressure_map",
+    "gauge_study",
     "judge",
     "list_captures",
     "load_model",
@@ -35,8 +38,10 @@ __all__ = [
     "mix_cycles",
     "read_capture",
     "read_cycle",
+    "read_measurements",
     "read_readings",
     "report_html",
     "save_model",
     "steady_duty",
+    "track_growth",
 ]

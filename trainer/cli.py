@@ -16,6 +16,11 @@ COMMANDS = {
     "report": "Write the fit, the life and the verdict as one HTML page",
     "pressure-map": "Fit oil pressure against speed and temperature, from drive logs",
     "indicators": "Compare candidate wear indicators and wavelets on a rig test's captures",
+    "plan": "Plan a step-stress test: levels, repeats, limits, cost and precision",
+    "gauge": "Check a measuring system by a type 1 gauge study",
+    "growth": "Follow B10 over successive designs",
+    "spectrum": "Shorten a load spectrum at equal damage, or measure the factor achieved",
+    "damage-life": "Learn spent life from accumulated damage, on runs to failure",
     "simulate": "Make rig tests, drives and captures with a known truth",
 }
 

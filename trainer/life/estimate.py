@@ -99,6 +99,10 @@ class Life:
             raise InputError(f"{share:g} is not a share of the pumps", "Give a number between 0 and 1")
         return self._estimate(self._draws.quantile_h(share), self._best().quantile_h(share), interval)
 
+    def quantile_draws_h(self, share: float) -> Floats:
+        """The same quantile by each of the fit's equally likely draws."""
+        return self._draws.quantile_h(share)
+
     def reliability(self, time_h: float, interval: float = 0.9) -> Estimate:
         """The share of the pumps still under the threshold after `time_h`."""
         return self._estimate(self._draws.reliability(time_h), self._best().reliability(time_h), interval)

@@ -1,0 +1,107 @@
+"""`pumpwatch growth`: is each design better than the last, and is the latest good enough?"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from shared.command_line import Output, add_column_option, mapped_columns
+from shared.errors import InputError
+from shared.model.model_file import load_model
+from trainer.charts import check_plot, save_plot
+from trainer.commands.load_options import add_load_options, add_target_options, load_of, target_of
+from trainer.growth.chart import chance_text, draw_growth
+from trainer.growth.designs import Design, track_growth
+from trainer.life.estimate import Estimate, estimate_life
+from trainer.life.verdict import b_name, hours_text
+
+MOST_DESIGNS = 50
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("models", nargs="+", type=Path, metavar="MODEL", help="one for each design, oldest first")
+    add("--name", action="append", help="one for each model (default: from its file name)")
+    add("--plot", type=Path, metavar="FILE", help="draw the growth chart, as SVG, PNG or PDF")
+    add_column_option(parser)
+    add_load_options(parser)
+    add_target_options(parser)
+
+
+def run(args: argparse.Namespace) -> Output:
+    check_plot(args.plot, [*args.models, *args.cycle, args.config])
+    names = _names(args.models, args.name)
+    load, target = load_of(args, mapped_columns(args)), target_of(args)
+    lives, warnings = {}, []
+    for name, path in zip(names, args.models, strict=True):
+        model = load_model(path)
+        try:
+            lives[name] = estimate_life(model, load.duty(model))
+        except InputError as error:
+            raise InputError(error.cause, error.remedy, error.file or path, error.place) from error
+        warnings += [f"{name}: {warning}" for warning in (*model.warnings, *load.warnings(model))]
+    growth = track_growth(lives, target, share=args.target_quantile)
+    warnings += growth.warnings
+    for warning in warnings:
+        logging.warning(warning)
+
+    simulated = any(life.model.provenance.get("simulated") for life in lives.values())
+    title = f"{b_name(growth.share)} {load}" + ", from simulated data" * simulated
+    if args.plot:
+        save_plot(args.plot, lambda figure: draw_growth(figure, growth, title))
+    rows = [
+        ["design", "life, h (90%)", "times the one before", "chance better", "target" if target else ""],
+        *map(_row, growth.designs),
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [title, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+    data = {
+        "quantile": growth.share,
+        "target": asdict(target) if target else None,
+        "designs": list(map(_data, growth.designs)),
+        "warnings": warnings,
+    }
+    latest = growth.designs[-1].verdict
+    return Output("\n".join(lines), data, 1 if latest and not latest.met else 0)
+
+
+def _names(paths: Sequence[Path], given: list[str] | None) -> list[str]:
+    if len(paths) > MOST_DESIGNS:
+        raise InputError(f"there are more than {MOST_DESIGNS} designs", "Give the latest ones")
+    # Each design's folder may hold a model.json.
+    choices = [given] if given else [[path.stem for path in paths], [path.parent.name for path in paths]]
+    for names in choices:
+        if len(set(names)) == len(names) == len(paths) and all(names):
+            return names
+    raise InputError("each design needs a name of its own", "Give a different --name for each model")
+
+
+def _row(design: Design) -> list[str]:
+    life, ratio, verdict = design.life_h, design.ratio, design.verdict
+    return [
+        design.name,
+        f"{hours_text(life.value)} ({hours_text(life.low)} to {hours_text(life.high)})",
+        f"{ratio.value:.3g} ({ratio.low:.3g} to {ratio.high:.3g})" if ratio else "",
+        "" if design.probability_better is None else chance_text(design.probability_better),
+        verdict.result.replace("_", " ") if verdict else "",
+    ]
+
+
+def _data(design: Design) -> dict[str, Any]:
+    def interval(estimate: Estimate | None) -> tuple[float, float] | None:
+        return (estimate.low, estimate.high) if estimate else None
+
+    return {
+        "name": design.name,
+        "life_h": design.life_h.value,
+        "life_interval_h": interval(design.life_h),
+        "ratio": design.ratio.value if design.ratio else None,
+        "ratio_interval": interval(design.ratio),
+        "probability_better": design.probability_better,
+        "verdict": design.verdict.result if design.verdict else None,
+        "probability_met": design.verdict.probability_met if design.verdict else None,
+    }
