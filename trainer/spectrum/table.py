@@ -1,0 +1,134 @@
+"""A spectrum as a table: the one that a user writes, and the one that a rig runs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from shared.errors import InputError, suggest
+from shared.files import AnyPath
+from shared.readers.tables import Clock, Column, Table, open_table, write_table
+from shared.readers.tables.cells import is_number
+from shared.units import Heading, normalise
+from trainer.fitting.rig_table import heading_of
+from trainer.spectrum.accelerate import Accelerated
+from trainer.spectrum.phases import MOST_HOURS, MOST_PHASES, Spectrum, check_level
+
+MOST_STEPS = 100_000
+_PHASE = ("phase", "stage", "name")
+_DURATION = ("duration_h", "hours", "time_h")
+_SHARE = ("share", "share_pct", "time_pct", "time_share", "time_share_pct", "duration_pct")
+_BOOKKEEPING = {"step", "block", "start", "end", "no", "note", "notes", "comment", "comments", *_PHASE}
+_SUMMARIES = {"total", "totals", "grand_total", "subtotal", "sum", "summe", "average", "mean"}
+_TEST = "test_"
+
+
+def read_spectrum(path: AnyPath, hours: float | None = None, *, columns: Mapping[str, str] = {}) -> Spectrum:
+    """Read a row for each phase: `phase`, `duration_h` or `share`, its stresses, and any `test_` levels.
+
+    `hours` stretches the spectrum to that length. `columns` maps our names to the file's headings.
+    """
+    expect = (*_PHASE, *_DURATION, "share", "pump_rpm", "pressure_bar")
+    with open_table(path, expect=expect, columns=columns) as table:
+        phase = table.find(*_PHASE)
+        shares = [column for column in table.columns if normalise(column.label) in _SHARE]
+        duration = table.find(*_DURATION)
+        length = duration if duration and duration not in shares else table.only(shares, "share")
+        length = length or table.require(*_DURATION)
+        if length in shares and hours is None:
+            raise table.error(f"'{length.heading}' gives shares of no stated time", "Add --hours H")
+        clock = None if length in shares else Clock(table, length)
+        if clock and clock.is_calendar:
+            raise table.error(f"'{length.heading}' holds dates", "Give how long each phase lasts")
+        stresses = _stresses(table, [c for c in table.columns if c not in (phase, length, *shares)])
+        names: list[str] = []
+        lengths, rows = [], []
+        for line, cells in table.rows():
+            name = table.text(cells, phase) if phase else str(len(names) + 1)
+            if normalise(name) in _SUMMARIES:
+                raise table.error(f"'{name}' looks like a summary, not a phase", "Remove the row", line)
+            if len(names) == MOST_PHASES:
+                remedy = "Merge like phases, or give a drive log with --cycle"
+                raise table.error(f"a spectrum has at most {MOST_PHASES:,} phases", remedy, line)
+            amount = clock.seconds(line, cells) / 3600 if clock else table.number(line, cells, length)
+            if not 0 < amount <= MOST_HOURS:
+                cause = f"'{length.heading}' is {'empty' if math.isnan(amount) else 'out of range'}"
+                raise table.error(cause, f"Give above 0, up to {MOST_HOURS:,.0f} h, or remove the row", line)
+            # A merged cell names only the first of its rows.
+            names.append(" ".join(name.split()) or (names[-1] if names else "1"))
+            lengths.append(amount)
+            rows.append([_level(table, line, cells, *stress) for stress in stresses])
+    if not rows:
+        raise table.error("the table has no phases", "Add a row for each phase")
+    warnings = []
+    if clock and length.stem != "duration" and len(lengths) > 3 and (np.diff(lengths) > 0).all():
+        warnings.append(
+            f"'{length.heading}' rises from row to row, but was read as each phase's length, not its end. "
+            "If that is right, head it duration."
+        )
+    levels = dict(zip((heading.name for _, heading in stresses), np.array(rows).T, strict=True))
+    return Spectrum(
+        tuple(names),
+        np.arange(len(names)),
+        np.array(lengths),
+        {name: values for name, values in levels.items() if not name.startswith(_TEST)},
+        {name.removeprefix(_TEST): values for name, values in levels.items() if name.startswith(_TEST)},
+        str(path),
+        table.comments.get("simulated", "false").lower() not in ("false", "no", "0"),
+        tuple(warnings),
+    ).lasting(hours)
+
+
+def _stresses(table: Table, spare: list[Column]) -> list[tuple[Column, Heading]]:
+    # Any leading digit will do, so that `6.3 bar` is refused later and not passed over here.
+    stresses = [
+        (column, heading_of(table, column))
+        for column in spare
+        if column.stem not in _BOOKKEEPING
+        and any(cell.strip()[:1].isdigit() or is_number(cell) for cell in table.sample(column))
+    ]
+    names = [heading.name for _, heading in stresses]
+    normal = [name for name in names if not name.startswith(_TEST)]
+    if not normal and table.preview:
+        raise table.error(
+            "the table has no stresses", "Add columns such as pump_rpm, pressure_bar, oil_temp_c"
+        )
+    for column, heading in stresses:
+        table.only([other for other, its in stresses if its.name == heading.name], heading.name)
+        if (name := heading.name.removeprefix(_TEST)) not in normal:
+            cause = f"'{column.heading}' sets the test level of {name}, which has no column"
+            raise table.error(cause, suggest(heading.name, [_TEST + name for name in normal]))
+    return stresses
+
+
+def _level(table: Table, line: int, cells: list[str], column: Column, heading: Heading) -> float:
+    level = heading.convert(table.number(line, cells, column))
+    if not math.isnan(level):
+        check_level(heading.name, level, str(table.path), f"line {line}")
+    elif not heading.name.startswith(_TEST):
+        raise table.error(f"'{column.heading}' has no value", "Fill it in or remove the row", line)
+    return level
+
+
+def write_rig_table(test: Accelerated, path: AnyPath, blocks: int = 1) -> float:
+    """Write the test as steps of whole seconds, rounded up, and return the shortest step's seconds.
+
+    The phases are run through `blocks` times, each time for that share of their hours.
+    """
+    phases = [phase for phase in test.phases if phase.test_h > 0]
+    if not 1 <= blocks <= MOST_STEPS // len(phases):
+        remedy = f"Ask for 1 to {MOST_STEPS // len(phases):,} blocks"
+        raise InputError(f"a rig table has 1 to {MOST_STEPS:,} steps", remedy)
+    seconds = [max(1, math.ceil(phase.test_h * 3600 / blocks - 1e-6)) for phase in phases]
+    rows: list[list[object]] = []
+    start_s = 0
+    for block in range(1, blocks + 1):
+        for phase, duration_s in zip(phases, seconds, strict=True):
+            levels = [f"{level:.9g}" for level in phase.test_levels.values()]
+            rows.append([len(rows) + 1, block, phase.name, start_s, duration_s, *levels])
+            start_s += duration_s
+    header = ["step", "block", "phase", "start_s", "duration_s", *phases[0].test_levels]
+    write_table(path, header, rows, {"simulated": "true"} if test.simulated else {})
+    return min(seconds)
