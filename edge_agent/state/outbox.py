@@ -6,7 +6,8 @@ import json
 import math
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -49,7 +50,7 @@ class Outbox:
         self._new_stream = new_stream
         self._added: list[tuple[str, int, Mapping[str, Any]]] = []
         self._accepted: set[int] = set()
-        self._taken = dict.fromkeys(RANKS.values(), 0)  # the last order handed out, for each rank
+        self._taken = dict.fromkeys(RANKS, 0)  # the last order handed out, for each kind
         self.dropped = self._counters().dropped
 
     @property
@@ -60,26 +61,27 @@ class Outbox:
         """Queue a message at the next save. `body` has engine_hours."""
         self._added.append((kind, pump, body))
 
-    def take(self, count: int) -> list[Message]:
+    def take(self, count: int, kinds: Collection[str] = RANKS) -> list[Message]:
         """The next saved messages that have not been handed out. They stay until `accept`."""
         messages: list[Message] = []
-        for rank in sorted(self._taken):
-            query = "SELECT id, kind, body FROM outbox WHERE rank = ? AND id > ? ORDER BY id LIMIT ?"
-            for order, kind, body in self._database.execute(
-                query, (rank, self._taken[rank], count - len(messages))
-            ).fetchall():
-                self._taken[rank] = order
-                if order not in self._accepted:
-                    messages.append(Message(order, kind, unpack(body)))
+        query = "SELECT id, body FROM outbox WHERE rank = ? AND kind = ? AND id > ? ORDER BY id"
+        for kind in sorted(kinds, key=list(RANKS).index):
+            with closing(self._database.execute(query, (RANKS[kind], kind, self._taken[kind]))) as rows:
+                for order, body in rows:
+                    if len(messages) >= count:
+                        return messages
+                    self._taken[kind] = order
+                    if order not in self._accepted:
+                        messages.append(Message(order, kind, unpack(body)))
         return messages
 
     def accept(self, order: int) -> None:
         """The broker has this message."""
         self._accepted.add(order)
 
-    def rewind(self) -> None:
-        """Hand out again whatever has not been accepted."""
-        self._taken = dict.fromkeys(self._taken, 0)
+    def rewind(self, kind: str) -> None:
+        """Hand out again whatever of this kind has not been accepted."""
+        self._taken[kind] = 0
 
     def write(self, ripple: RippleSettings) -> None:
         """Call inside the store's transaction, after the record is written; then `written` if it commits."""

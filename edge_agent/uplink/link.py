@@ -7,15 +7,30 @@ import queue
 import sys
 from collections import deque
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
-from edge_agent.state.outbox import Outbox
+from edge_agent.state.outbox import RANKS, Message, Outbox
 from shared.messages.broker import KEEPALIVE_S
 from shared.messages.topics import MAX_UPDATE_BYTES, ONLINE, UPDATE, topic
 from shared.vehicle.wiring.mqtt import Mqtt
 
 MOST_IN_FLIGHT = 100  # paho queues in memory without bound, so it is given only this many
-FIRST_RETRY_S, LAST_RETRY_S = 2.0, 3600.0
+FIRST_RETRY_S, LAST_RETRY_S = 2.0, 600.0
+# MQTT calls this answer a success, but the broker has thrown the message away. It is given before the
+# first collector starts, and after a restart of mosquitto until a group of collectors is back.
+NO_SUBSCRIBERS = 0x10
+_STARTING = "not connected yet"
+
+
+@dataclass
+class _Hold:
+    """A kind of message that does not get through. Only its oldest is tried, for mobile data is paid for."""
+
+    problem: str
+    wait_s: float
+    retry_at_s: float
+    trial: int | None = None  # the order of the message that is being tried
 
 
 class Link:
@@ -27,13 +42,12 @@ class Link:
         self.updates: deque[bytes] = deque(maxlen=2)
         self._vehicle_id = vehicle_id
         self._outbox = outbox
-        self._trouble: str | None = "not connected yet"
-        self._refusal: str | None = None
+        self._trouble: str | None = _STARTING
+        self._holds: dict[str, _Hold] = {}
+        self._report_every_s = settings.report_every_s
         self._in_flight: dict[int, tuple[int, str]] = {}  # by MQTT's message id: the order and the kind
         # An answer can come before `publish` has returned its id, so answers wait here.
         self._answers: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
-        self._retry_at_s: float | None = None
-        self._retry_wait_s = FIRST_RETRY_S
 
         client = self._client = settings.client(f"pumpwatch-{vehicle_id}")
         client.on_connect = self._on_connect
@@ -49,9 +63,9 @@ class Link:
 
     @property
     def problem(self) -> str | None:
-        if self._trouble:
-            return f"The broker cannot be reached ({self._trouble}). Messages wait in the outbox."
-        return self._refusal
+        if (trouble := self._trouble) not in (None, _STARTING):
+            return f"The broker cannot be reached ({trouble}). Messages wait in the outbox."
+        return next((hold.problem for hold in self._holds.values()), None)
 
     def retain(self, kind: str, payload: bytes) -> None:
         """Leave the latest word on a topic. It is not queued: the next one replaces it anyway."""
@@ -62,24 +76,43 @@ class Link:
         while not self._answers.empty():
             mid, reason = self._answers.get()
             if sent := self._in_flight.pop(mid, None):
-                if not reason.is_failure:
-                    self._outbox.accept(sent[0])
-                elif self._retry_at_s is None:
-                    self._refusal = (
-                        f"The broker refuses {sent[1]} messages ({reason}). Check its access list."
-                    )
-                    self._retry_at_s = now_s + self._retry_wait_s
-                    self._retry_wait_s = min(2 * self._retry_wait_s, LAST_RETRY_S)
+                self._settle(now_s, *sent, reason)
         if self._trouble:
             return  # paho sends what is in flight again when it reconnects
-        if self._retry_at_s is not None and now_s >= self._retry_at_s and not self._in_flight:
-            self._retry_at_s = None
-            self._outbox.rewind()
-        for message in self._outbox.take(MOST_IN_FLIGHT - len(self._in_flight)):
-            mid = self._client.publish(topic(self._vehicle_id, message.kind), message.payload, qos=1).mid
-            self._in_flight[mid] = message.order, message.kind
-        if not self._in_flight and self._retry_at_s is None:
-            self._refusal, self._retry_wait_s = None, FIRST_RETRY_S
+        busy = {kind for _, kind in self._in_flight.values()}
+        for kind, hold in list(self._holds.items()):
+            if now_s >= hold.retry_at_s and kind not in busy:
+                self._outbox.rewind(kind)
+                if trial := self._outbox.take(1, [kind]):
+                    hold.trial = trial[0].order
+                    self._send(trial[0])
+                else:
+                    del self._holds[kind]
+        for message in self._outbox.take(MOST_IN_FLIGHT - len(self._in_flight), RANKS.keys() - self._holds):
+            self._send(message)
+
+    def _send(self, message: Message) -> None:
+        mid = self._client.publish(topic(self._vehicle_id, message.kind), message.payload, qos=1).mid
+        self._in_flight[mid] = message.order, message.kind
+
+    def _settle(self, now_s: float, order: int, kind: str, reason: Any) -> None:
+        hold = self._holds.get(kind)
+        if not reason.is_failure and reason.value != NO_SUBSCRIBERS:
+            self._outbox.accept(order)
+            if hold and hold.trial == order:
+                del self._holds[kind]
+                for other in self._holds.values():  # what held them may have been mended too
+                    other.retry_at_s = now_s
+        elif not hold or hold.trial == order:
+            problem = (
+                f"The broker refuses {kind} messages ({reason}). Check its access list."
+                if reason.is_failure
+                else f"No collector subscribes to {kind} messages. They wait in the outbox."
+            )
+            # To try a report as often as one is made costs no more than usual.
+            longest_s = min(LAST_RETRY_S, self._report_every_s) if kind == "report" else LAST_RETRY_S
+            wait_s = min(2 * hold.wait_s if hold else FIRST_RETRY_S, longest_s)
+            self._holds[kind] = _Hold(problem, wait_s, now_s + wait_s)
 
     @property
     def idle(self) -> bool:
@@ -112,4 +145,5 @@ class Link:
         self._trouble = str(sys.exception() or "no answer")  # paho calls this while it handles the error
 
     def _on_disconnect(self, _client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
-        self._trouble = self._trouble or f"disconnected: {reason}"
+        if self._trouble in (None, _STARTING):
+            self._trouble = f"disconnected: {reason}"

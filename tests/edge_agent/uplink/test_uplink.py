@@ -89,8 +89,30 @@ def test_a_refused_message_stays_until_it_is_allowed(tmp_path, mosquitto):
         )
 
 
+def test_what_no_one_subscribes_to_is_kept_and_only_its_oldest_is_tried(tmp_path, mosquitto, monkeypatch):
+    monkeypatch.setattr("edge_agent.uplink.link.FIRST_RETRY_S", 0.05)
+    reports = mosquitto.start().listen("pumpwatch/v1/+/report")
+    with running(connected_vehicle(tmp_path, mosquitto.port)) as truck:
+        link, sent = truck.uplink.link, []
+        send = link._send
+        monkeypatch.setattr(link, "_send", lambda message: (sent.append(message), send(message)))
+        read(truck.store, 0, 0, 0)
+
+        def captures():
+            return [json.loads(message.payload)["seq"] for message in sent if message.kind == "capture"]
+
+        truck.until(lambda: len(captures()) >= 5 and "report" not in waiting(truck.store))
+        assert captures()[:5] == [1, 2, 3, 1, 1]
+        assert "No collector subscribes" in link.problem
+        assert waiting(truck.store).count("capture") == 3
+        latecomer = mosquitto.listen()
+        truck.until(lambda: not waiting(truck.store) and not link.problem)
+    wait_for(lambda: [capture["seq"] for capture in latecomer.of("capture")] == [1, 2, 3])
+    assert not any("broker" in warning for warning in reports.of("report")[0]["warnings"])
+
+
 def test_a_broker_that_hangs_delays_neither_tracking_nor_the_lamp(tmp_path, mosquitto):
-    mosquitto.start()
+    mosquitto.start().listen()
     with running(connected_vehicle(tmp_path, mosquitto.port)) as truck:
         truck.until(lambda: not waiting(truck.store))
         mosquitto.process.send_signal(
@@ -161,7 +183,7 @@ def certificate(folder, name, *extra):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ('ca_file = "ca.pem"\ncert_file = "truck.pem"\nkey_file = "truck.key"\n', None),
+        ('ca_file = "ca.pem"\ncert_file = "truck.pem"\nkey_file = "truck.key"\n', "No collector subscribes"),
         ('cert_file = "truck.pem"\nkey_file = "truck.key"\n', "CERTIFICATE_VERIFY_FAILED"),
     ],
 )
@@ -174,7 +196,7 @@ def test_tls_is_the_default_and_the_broker_is_verified(tmp_path, mosquitto, sett
     files = f"cafile {tmp_path}/ca.pem\ncertfile {tmp_path}/broker.pem\nkeyfile {tmp_path}/broker.key"
     mosquitto.start(f"{files}\nrequire_certificate true\nuse_identity_as_username true")
     with running(connected_vehicle(tmp_path, mosquitto.port, settings)) as truck:
-        truck.until(lambda: words in (truck.uplink.link.problem or "") if words else not waiting(truck.store))
+        truck.until(lambda: words in (truck.uplink.link.problem or ""))
 
 
 @pytest.mark.parametrize("password", ["hunter2-right", "hunter2-wrong"])
@@ -187,10 +209,8 @@ def test_a_password_works_and_stays_out_of_logs(tmp_path, mosquitto, caplog, pas
         tmp_path, mosquitto.port, 'tls = false\nusername = "truck"\npassword_file = "secret"\n'
     )
     with running(config) as truck:
-        refused = password.endswith("wrong")
-        truck.until(
-            lambda: "Not authorized" in str(truck.store.senses) if refused else not waiting(truck.store)
-        )
+        answer = "Not authorized" if password.endswith("wrong") else "No collector subscribes"
+        truck.until(lambda: answer in str(truck.store.senses))
     assert "hunter2" not in caplog.text + repr(config) + repr(read_status(config))
 
 
