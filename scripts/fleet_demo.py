@@ -170,7 +170,8 @@ def states_on(url: str) -> dict[str, str]:
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
         with direct.open(f"{url}api/v1/vehicles", timeout=STOP_S) as response:
-            return {vehicle["vehicle_id"]: vehicle["state"] for vehicle in json.load(response)["vehicles"]}
+            reported = [vehicle for vehicle in json.load(response)["vehicles"] if vehicle["flag"]]
+            return {vehicle["vehicle_id"]: vehicle["state"] for vehicle in reported}
     except OSError:
         return {}  # if the dashboard has gone, the next pause says why
 

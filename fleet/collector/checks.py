@@ -98,6 +98,12 @@ def _check_usage(body: dict[str, Any]) -> None:
         raise ValueError("an oil temperature is too large to store")
 
 
+def _lamp(report: dict[str, Any]) -> str:
+    if report.get("inspect") and report["flag"] != "service":
+        return "inspect"
+    return "off" if report["flag"] == "ok" else str(report["flag"])
+
+
 def _report_defaults(vehicle_id: str, body: dict[str, Any]) -> dict[str, Any]:
     """So that a stored report has every key, whoever published it."""
     return {
@@ -107,13 +113,15 @@ def _report_defaults(vehicle_id: str, body: dict[str, Any]) -> dict[str, Any]:
         "pump_id": f"{UNNAMED}-{int(body['pump'])}" if "pump" in body else UNNAMED,
         "pump": 1,
         "time": None,
-        "lamp": "off" if body["flag"] == "ok" else body["flag"],
+        "lamp": _lamp(body),
         "wear_interval": [body["wear"], body["wear"]],
         "wear_from_load": body["wear"],
         "rate_factor": 1.0,
         "baseline_rad_s": None,
         "direction": "rising",
         "captures_outlying": 0,
+        "inspect": body.get("lamp") == "inspect",
+        "screen": "none",
         "wear_share_cold": 0.0,
         "wear_share_untested": 0.0,
         "faults": {},

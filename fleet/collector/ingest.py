@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Engine, Table, bindparam, func, select
 
-from fleet.collector.checks import MAX_ID_LENGTH, USAGE_COLUMNS, Message, Unusable, read_message
-from fleet.collector.latest import Latest
+from fleet.collector.checks import MAX_ID_LENGTH, UNNAMED, USAGE_COLUMNS, Message, Unusable, read_message
+from fleet.collector.latest import Latest, is_unnamed
 from fleet.database.connect import upsert
 from fleet.database.schema import events, pumps, reports, set_aside, streams, stretches, vehicles
 from shared.blobs import pack_usage
@@ -123,8 +123,14 @@ class _Batch:
             latest.online = body["online"]
             return
         latest.last_contact = max(latest.last_contact, self._now)
+        if unnamed := kind == "report" and body["stream"] == UNNAMED:
+            if (stream := self._unnamed_stream(latest, body)) is None:
+                return
+            body["stream"] = stream
         heard = self._streams[latest.vehicle_id].get(body["stream"])
         if heard is None or (kind == "report" and latest.outlasted_by(body, heard, self._now)):
+            if unnamed and heard is not None:
+                body["stream"] = f"{UNNAMED}.{len(self._unnamed_streams(latest))}"
             heard = self._begin_stream(latest.vehicle_id, body["stream"])
         pump = {"vehicle_id": latest.vehicle_id, "pump_id": body["pump_id"]}
         if body["pump_id"] != latest.pump_id:
@@ -139,6 +145,30 @@ class _Batch:
             self._add(reports, row | counters | _report(body))
         else:
             self._add(events, row | counters | {"kind": kind, "body": body})
+
+    def _unnamed_streams(self, latest: Latest) -> list[str]:
+        known = self._streams[latest.vehicle_id]
+        return sorted(filter(is_unnamed, known), key=known.__getitem__)
+
+    def _unnamed_stream(self, latest: Latest, report: Row) -> str | None:
+        """None for a duplicate. A `seq` that comes again with other news shows a replaced state."""
+        names = self._unnamed_streams(latest) or [UNNAMED]
+        if latest.stream is None or (names == [latest.stream] and report["order"] > (latest.order or 0)):
+            return names[-1]
+        news = ("engine_hours", "wear", "flag")
+        query = select(reports).where(
+            reports.c.vehicle_id == latest.vehicle_id,
+            reports.c.stream.in_(names),
+            reports.c.order == report["order"],
+        )
+        pending = self._rows.get(reports, {})
+        earlier: list[Any] = [
+            *filter(None, (pending.get((latest.vehicle_id, name, report["order"])) for name in names)),
+            *self._connection.execute(query).mappings(),
+        ]
+        if any(all(row[name] == report[name] for name in news) for row in earlier):
+            return None
+        return f"{UNNAMED}.{len(names)}" if any(row["stream"] == names[-1] for row in earlier) else names[-1]
 
     def _begin_stream(self, vehicle_id: str, stream: str) -> float:
         # Later than the others even within one batch, or after the clock was set back.

@@ -13,6 +13,11 @@ RIVAL_REPORTS = 10
 RIVAL_GAP_S = 30.0
 
 
+def is_unnamed(stream: str) -> bool:
+    """A publisher that names no stream has "0", then "0.1" and so on whenever it counts from 1 again."""
+    return stream.partition(".")[0] == UNNAMED
+
+
 @dataclass
 class Latest:
     """A row of `vehicles`."""
@@ -36,7 +41,8 @@ class Latest:
 
     def outlasted_by(self, report: dict[str, Any], stream_received: float, now: float) -> bool:
         """Count a report that ranks too low, and say when its stream has proved to be the live one."""
-        counts_again = report["stream"] == self.stream == UNNAMED and report["order"] < (self.order or 0)
+        own_unnamed = report["stream"] == self.stream and is_unnamed(report["stream"])
+        counts_again = own_unnamed and report["order"] < (self.order or 0)
         if stream_received >= (self.stream_received or 0) and not counts_again:
             self.rival_reports = self.rival_heard = None
         elif self.rival_heard is None or now - self.rival_heard >= RIVAL_GAP_S:

@@ -21,7 +21,7 @@ from fleet.dashboard import wording
 from fleet.dashboard.access import Credentials, names_this_machine
 from fleet.dashboard.overview import RANKS, Clock, Overview, Vehicle, read_overview, read_set_aside
 from fleet.dashboard.vehicle import read_cab, read_detail
-from fleet.database.connect import problem_text
+from fleet.database.connect import problem_text, snapshot
 from shared.command_line import to_json
 from shared.readers.tables.writing import table_text
 from shared.wear_chart import wear_chart
@@ -64,7 +64,7 @@ def create_app(engine: Engine, settings: Settings, now: Callable[[], float] = ti
 
     def ask(reader: Callable[..., Answer | None], *arguments: Any) -> Answer:
         clock = Clock(now(), settings.silent_after_h * 3600, settings.stale_after_s)
-        with engine.connect() as database:
+        with snapshot(engine) as database:
             answer = reader(database, clock, *arguments)
         if answer is None:
             abort(404, "The fleet database has no such vehicle or pump. Pick one from the fleet.")

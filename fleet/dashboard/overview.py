@@ -6,13 +6,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, case, func, or_, select
+from sqlalchemy import ColumnElement, Connection, Row, case, exists, func, or_, select
 
-from fleet.database.schema import set_aside, vehicles
+from fleet.database.schema import pumps, set_aside, vehicles
 
 # Unknown is not healthy: a monitor that cannot see and one that is not heard rank alike, above "ok".
 RANKS = {"service": 0, "inspect": 1, "plan_service": 2, "fault": 3, "silent": 3, "ok": 4}
 MOST_SET_ASIDE = 200
+STATE_REPLACED = (
+    "The agent's state was replaced, and wear counts from zero again. Unless the pump was changed too, "
+    "it is more worn than shown: see the service history."
+)
 Remaining = tuple[float | None, float | None, float | None]
 
 
@@ -77,8 +81,14 @@ def state_of_vehicle(clock: Clock) -> ColumnElement[str]:
     )
 
 
+def state_replaced() -> ColumnElement[bool]:
+    """The agent takes its pump for the first, yet the vehicle has had another."""
+    other = exists().where(pumps.c.vehicle_id == vehicles.c.vehicle_id, pumps.c.pump_id != vehicles.c.pump_id)
+    return ((vehicles.c.pump == 1) & other).label("state_replaced")
+
+
 def summarise(row: Row[Any]) -> Vehicle:
-    """`row` has the columns of `vehicles`, and `state`."""
+    """`row` has the columns of `vehicles`, `state` and `state_replaced`."""
     report = row.report or {}
     # A flag travels ahead of the reports, whose forecast it then overrules.
     remaining = (0.0, 0.0, 0.0) if row.state == "service" else report.get("remaining_h")
@@ -93,7 +103,7 @@ def summarise(row: Row[Any]) -> Vehicle:
         threshold=row.threshold,
         engine_hours=row.engine_hours,
         remaining_h=remaining and (remaining[0], remaining[1], remaining[2]),
-        warnings=tuple(report.get("warnings", ())),
+        warnings=(*([STATE_REPLACED] if row.state_replaced else ()), *report.get("warnings", ())),
         last_contact=row.last_contact,
         online=row.online,
     )
@@ -129,7 +139,7 @@ def read_overview(
     chosen = select(found).where(found.c.state == state) if state else select(found)
     page = chosen.order_by(*by_urgency(found.c)).offset(offset).limit(limit).subquery()
     rows = database.execute(
-        select(vehicles, page.c.state)
+        select(vehicles, page.c.state, state_replaced())
         .join_from(page, vehicles, page.c.vehicle_id == vehicles.c.vehicle_id)
         .order_by(*by_urgency(page.c))
     )

@@ -9,7 +9,15 @@ from typing import Any
 from sqlalchemy import Connection, Row, func, select
 
 from fleet.dashboard.duty import Duty, read_duty
-from fleet.dashboard.overview import Clock, SetAside, Vehicle, read_set_aside, state_of_vehicle, summarise
+from fleet.dashboard.overview import (
+    Clock,
+    SetAside,
+    Vehicle,
+    read_set_aside,
+    state_of_vehicle,
+    state_replaced,
+    summarise,
+)
 from fleet.database.schema import events, pumps, reports, rollouts, streams, vehicles
 from shared.history import CaptureResult, FlagChange, History, WearPoint
 
@@ -63,7 +71,7 @@ class Detail:
 
 
 def _vehicle_row(database: Connection, clock: Clock, vehicle_id: str) -> Row[Any] | None:
-    query = select(vehicles, state_of_vehicle(clock).label("state"))
+    query = select(vehicles, state_of_vehicle(clock).label("state"), state_replaced())
     return database.execute(query.where(vehicles.c.vehicle_id == vehicle_id)).first()
 
 
@@ -124,6 +132,12 @@ def _pumps(database: Connection, vehicle: Row[Any], told: Sequence[Row[Any]]) ->
         last: Mapping[str, Any] = vehicle._asdict() if fitted else {}
         if removal:
             last = {**removal.body, "engine_hours": removal.engine_hours}
+        elif not fitted:  # it may still be on the vehicle, so how it stood matters
+            own = select(reports).filter_by(vehicle_id=vehicle.vehicle_id, pump_id=pump.pump_id)
+            own = own.order_by(reports.c.engine_hours.desc(), reports.c.order.desc()).limit(1)
+            last = {
+                str(key): value for key, value in (database.execute(own).mappings().first() or {}).items()
+            }
         known = [last.get(key) for key in ("engine_hours", "wear", "flag", "removed_on", "found")]
         yield Pump(pump.pump_id, pump.number, fitted, pump.first_received, *known)
 

@@ -74,6 +74,15 @@ def explained(engine: Engine) -> Iterator[None]:
         raise InputError(problem_text(engine, error), remedy, database_name(engine)) from None
 
 
+@contextmanager
+def snapshot(engine: Engine) -> Iterator[Connection]:
+    """For reading: every query sees the same moment, whatever the collectors commit meanwhile."""
+    with engine.connect() as connection:
+        on_file = engine.name == "sqlite"
+        connection.exec_driver_sql("BEGIN" if on_file else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+        yield connection
+
+
 def upsert(connection: Connection, table: Table) -> Any:
     """An INSERT that takes ON CONFLICT, which the two dialects spell alike."""
     return (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)

@@ -3,6 +3,7 @@ import io
 import re
 
 import pytest
+from sqlalchemy import event
 
 from fleet.collector.ingest import store
 from fleet.database.schema import rollouts, stretches, vehicles
@@ -169,7 +170,7 @@ def test_any_report_that_the_collector_takes_can_be_shown(engine, client):
         {"remaining_h": [None, None, None], "engine_hours": 0},
         {"remaining_h": [None, 5, 0]},
         {"remaining_h": [0, 1.7e308, None], "wear_share_cold": -1.7e308, "baseline_rad_s": -1.7e308},
-        {"screen": [1], "inspect": {}, "running": 7, "lamp": ""},
+        {"screen": "", "inspect": True, "running": 7, "lamp": ""},
     ]
     messages = [message("report", 1, str(n), **changes) for n, changes in enumerate(extremes)]
     messages += [message("capture", 2, "4", omega_rad_s=1.7e308), bare_report("bare")]
@@ -182,6 +183,42 @@ def test_any_report_that_the_collector_takes_can_be_shown(engine, client):
         response = client.get(path)
         assert response.status_code == 200, path
         assert not re.search(r"\b(nan|NaN|inf|Infinity)\b", response.text), path
+
+
+def test_a_page_shows_one_moment_while_the_collector_writes(engine, client):
+    store(engine, [message("report", 1)], NOW)
+    news = [message("flag", 2)]
+
+    @event.listens_for(engine, "after_cursor_execute")
+    def write_after_the_count(_connection, _cursor, statement, *_):
+        if "count(*)" in statement and news:
+            store(engine, [news.pop()], NOW)
+
+    for state in ("ok", "service"):
+        page = client.get("/api/v1/vehicles").json
+        assert (page["counts"][state], page["vehicles"][0]["state"]) == (1, state)
+
+
+def test_a_replaced_state_does_not_quietly_pass_for_a_new_pump(engine, client):
+    def warnings():
+        return client.get("/api/v1/vehicles").json["vehicles"][0]["warnings"]
+
+    store(engine, [message("report", 1), message("report", 2, flag="service", wear=36)], NOW)
+    assert warnings() == []
+    store(engine, [message("report", 1, stream="b", wear=0, engine_hours=0)], NOW + 1)
+    assert "state was replaced" in warnings()[0]
+    page = client.get("/vehicle?id=truck-017").text
+    assert "state was replaced" in page and "wear 36.0 rad/s, flag: service" in page
+    store(engine, [message("report", 2, stream="b", pump=2)], NOW + 2)
+    assert warnings() == []
+
+
+def test_the_cab_stays_live_when_a_bare_publisher_counts_again(engine, client):
+    topic, payload = bare_report("bare")
+    store(engine, [(topic, payload)], NOW - 9999)
+    store(engine, [(topic, payload.replace(b"12.5", b"0.5"))], NOW)
+    cab = client.get("/api/v1/cab?id=bare").json
+    assert (cab["stale"], cab["vehicle"]["wear"]) == (False, 0.5)
 
 
 def test_bad_requests_and_a_broken_database_are_explained(engine, client):
