@@ -11,6 +11,7 @@ import numpy as np
 from shared.command_line import (
     Output,
 )
+from shared.field_records import read_field_records
 from shared.files import check_output
 from shared.model.laws import Floats
 from shared.model.model_file import save_model
@@ -23,14 +24,15 @@ from trainer.fitting.thesis import ThesisFit
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_fit_options(parser)
+    parser.add_argument("--field", metavar="FILE", help="also fit the pumps from `pumpwatch-fleet export`")
     parser.add_argument("--screen", metavar="F.tflite", help="a screen for the model to carry to the vehicle")
     parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="the model file to write")
 
 
 def run(args: argparse.Namespace) -> Output:
-    check_output(args.output, [args.readings, args.screen])
+    check_output(args.output, [args.readings, args.screen, args.field])
     screen = None if args.screen is None else load_screen(args.screen)
-    readings, fit_by = fitter(args)
+    readings, fit_by = fitter(args, None if args.field is None else read_field_records(args.field))
     result = fit_by(args.method)
     model, details = replace(result.model, screen=screen), result.details
     if screen and model.ripple:
@@ -42,11 +44,19 @@ def run(args: argparse.Namespace) -> Output:
         f"Method {model.method}: {count} {'simulated ' * readings.simulated}readings of {units} "
         f"unit{'s' * (units > 1)}. The indicator is {model.direction}; the threshold is {model.threshold:g}."
     )
+    if field := model.provenance.get("field"):
+        heading += (
+            f"\nFrom the field: {field['captures']:,} {'simulated ' * field['simulated']}captures of "
+            f"{field['pumps']} pump{'s' * (field['pumps'] > 1)}, "
+            f"over {field['engine_hours']:,.0f} engine hours."
+        )
+        lines.append("The drift is the field's: field_rate times the rig's at the same load.")
+        data["field"] = field
     common = {
         "model": args.output,
         "method": model.method,
         "direction": model.direction,
-        "simulated": readings.simulated,
+        "simulated": model.provenance["simulated"],
         "warnings": model.warnings,
     }
     return Output("\n".join([heading, "", *lines, "", f"Wrote {args.output}"]), common | data)
@@ -64,9 +74,10 @@ def _named(model: WearModel, parameters: Parameters) -> dict[str, Floats]:
 
 def _joint(model: WearModel, details: JointFit) -> tuple[list[str], dict[str, Any]]:
     values = {name: float(column[0]) for name, column in _named(model, model.estimate).items()}
-    intervals = {
-        name: np.quantile(column, [0.05, 0.95]) for name, column in _named(model, model.draws).items()
-    }
+    in_field = dict(details.field_draws or {})
+    values |= {name: float(np.median(column)) for name, column in in_field.items()}
+    draws = _named(model, model.draws) | in_field
+    intervals = {name: np.quantile(column, [0.05, 0.95]) for name, column in draws.items()}
     width = max(map(len, values))
     lines = [f"{'':{width}}  {'median':>10}  90% interval"]
     for name, (low, high) in intervals.items():

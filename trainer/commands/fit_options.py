@@ -15,6 +15,7 @@ from shared.command_line import (
     positive_number,
 )
 from shared.errors import InputError, suggest
+from shared.field_records import FieldRecords
 from shared.model.laws import LAWS, Law
 from shared.model.wear_model import METHODS, Method
 from shared.ripple.settings import RippleSettings
@@ -75,7 +76,9 @@ def _exponent(text: str) -> float | Literal["fit"]:
     return "fit" if text == "fit" else positive_number(text)
 
 
-def fitter(args: argparse.Namespace) -> tuple[Readings, Callable[[Method], Fit]]:
+def fitter(
+    args: argparse.Namespace, field: FieldRecords | None = None
+) -> tuple[Readings, Callable[[Method], Fit]]:
     """The readings, and a function that fits them by a given method."""
     priors = {
         name: _belief(name, text)
@@ -97,6 +100,7 @@ def fitter(args: argparse.Namespace) -> tuple[Readings, Callable[[Method], Fit]]
             direction=args.direction,
             priors=priors if asked or method == "joint" else None,  # only it has priors
             ripple=_ripple(readings, args.teeth, args.reference_rpm),
+            field=field,
         )
         for note in result.notes if asked else ():
             log.warning("note: %s", note)

@@ -13,9 +13,11 @@ import numpy as np
 
 from shared import __version__
 from shared.errors import InputError, suggest
+from shared.field_records import FieldRecords
 from shared.model.laws import Law, Stress
 from shared.model.wear_model import METHODS, Method, WearModel
 from shared.ripple.settings import RippleSettings
+from trainer.fitting.field import field_units, with_field
 from trainer.fitting.history import (
     USUAL_LAWS,
     Direction,
@@ -68,11 +70,13 @@ def fit(
     priors: Mapping[str, Belief] | None = None,
     ripple: RippleSettings | None = None,
     seed: int = 0,
+    field: FieldRecords | None = None,
 ) -> Fit:
     """Fit a wear model. The same input gives the same model.
 
     `laws` maps stress columns to laws: None takes every pressure, temperature and speed that varies, and
-    {} takes none. `priors` maps a name to a value that fixes it, or to (centre, width).
+    {} takes none. `priors` maps a name to a value that fixes it, or to (centre, width). With `field`, the
+    fleet's pumps join the rig's, and the model is of pumps in the field.
     """
     if method not in METHODS:
         raise InputError(f"'{method}' is not a method", suggest(method, METHODS))
@@ -80,14 +84,22 @@ def fit(
         raise InputError(
             f"the threshold is {threshold:g}", "Give the size of the change, above 0, even for a fall"
         )
+    if field and method != "joint":
+        raise InputError(f"method {method} cannot use field records", "Use --method joint")
     details: JointFit | ThesisFit
+    fleet = None
     with _naming(readings.file):
         test = _prepare(readings, laws, test_rpm, direction)
         _check_start(test.histories, threshold)
         if method == "joint":
             exponent = None if time_exponent == "fit" else time_exponent
+            if field:
+                fleet = field_units(
+                    field, test.stresses, ripple or readings.ripple, test.direction, exponent != 1
+                )
+            pumps = fleet.histories if fleet else ()
             details = fit_joint(
-                test.histories, test.stresses, test.test_rpm, exponent, priors or {}, DRAWS, seed
+                test.histories, test.stresses, test.test_rpm, exponent, priors or {}, DRAWS, seed, pumps
             )
             if test.direction == "falling":
                 units = (
@@ -119,9 +131,11 @@ def fit(
             "pumpwatch_version": __version__,
         },
     )
+    if fleet and isinstance(details, JointFit):
+        model = with_field(model, fleet, details.field_draws or {})
     for warning in model.warnings:
         log.warning("warning: %s", warning)
-    return Fit(model, details, test.notes)
+    return Fit(model, details, test.notes + (fleet.notes if fleet else ()))
 
 
 def fit_maximum_likelihood(

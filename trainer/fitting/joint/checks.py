@@ -65,7 +65,7 @@ def prior_warnings(posterior: Posterior, points: Floats) -> Iterator[str]:
                 "the prior. Vary one without the other."
             )
     for i, stress in fitted.items():
-        if i not in varied:
+        if i not in varied and not posterior.field:
             yield f"{stress.name} has one level only, so its slope rests on the prior. Test a second level."
         elif i in explained:
             continue
@@ -73,7 +73,7 @@ def prior_warnings(posterior: Posterior, points: Floats) -> Iterator[str]:
             yield f"The drift's slope in {stress.name} rests on its prior. Test over a wider range."
         elif left.get(f"diffusion_slope.{stress.name}", 0) > 0.75:
             yield f"The diffusion's slope in {stress.name} rests on its prior. Take more readings."
-    units = len(posterior.likelihood.histories)
+    units = len(posterior.likelihood.histories) + (len(posterior.field.histories) if posterior.field else 0)
     if "unit_spread" in left and units < 3:
         few = "one unit" if units == 1 else "two units"
         yield f"With {few}, the unit spread rests on its prior. Test more units."
@@ -83,9 +83,12 @@ def prior_warnings(posterior: Posterior, points: Floats) -> Iterator[str]:
         yield "The readings show no clear wear, so the drift rests on its prior. Test longer or harder."
 
 
-def residual_warnings(posterior: Posterior, units: Sequence[UnitFit]) -> Iterator[str]:
+def residual_warnings(
+    posterior: Posterior, likelihood: Likelihood, units: Sequence[UnitFit]
+) -> Iterator[str]:
     """Under the model the residuals are independent and standard normal. Test that four ways."""
-    rejected = "The residuals reject the model:"
+    in_field = likelihood is posterior.field
+    rejected = f"The {'field ' * in_field}residuals reject the model:"
     residual = np.concatenate([unit.residual for unit in units])
     read = ~np.isnan(residual)
     residual = residual[read]
@@ -106,13 +109,13 @@ def residual_warnings(posterior: Posterior, units: Sequence[UnitFit]) -> Iterato
         remedy = "Try --time-exponent fit, or another law."
         if "time_exponent" in posterior.free:
             remedy = "No time exponent accounts for it, so distrust lives far beyond the test."
-        yield f"{rejected} the wear rate changes over the test. {remedy}"
+        yield f"{rejected} the wear rate changes {'with age' if in_field else 'over the test'}. {remedy}"
     for stress in posterior.stresses:
         level = np.concatenate(
             [
                 np.bincount(h.piece_row, h.pieces.hours * h.pieces.stresses[stress.name], len(h.time_h))
                 / np.maximum(np.bincount(h.piece_row, h.pieces.hours, len(h.time_h)), 1e-300)
-                for h in posterior.likelihood.histories
+                for h in likelihood.histories
             ]
         )[read]
         if _rates_differ(residual, signal, level.astype(np.float32).astype(float)):

@@ -28,6 +28,8 @@ class JointFit:
     effective_draws: float
     units: tuple[UnitFit, ...]
     warnings: tuple[str, ...]
+    # With field pumps: the draws of field_rate and field_noise. The drift above is then the field's.
+    field_draws: Mapping[str, Floats] | None = None
 
     @property
     def converged(self) -> bool:
@@ -47,6 +49,7 @@ def _posterior(
     test_rpm: float | None,
     time_exponent: float | None,
     beliefs: Mapping[str, Belief],
+    field: Sequence[History] = (),
 ) -> Posterior:
     likelihood = Likelihood(histories, stresses, test_rpm)
     if likelihood.count < 3 or not likelihood.running_h:
@@ -54,8 +57,9 @@ def _posterior(
         raise InputError(cause, "Add readings")
     if not likelihood.scale:
         raise InputError("the readings never change, so they show no wear", "Check the value column")
+    priors = choose_priors(stresses, likelihood.scale, time_exponent, beliefs, bool(field))
     posterior = Posterior(
-        likelihood, stresses, choose_priors(stresses, likelihood.scale, time_exponent, beliefs)
+        likelihood, stresses, priors, Likelihood(field, stresses, test_rpm, dense=True) if field else None
     )
     if not posterior.free:
         raise InputError("every parameter is fixed, so there is nothing to fit", "Give a prior a width")
@@ -70,27 +74,43 @@ def fit_joint(
     beliefs: Mapping[str, Belief],
     draws: int,
     seed: int = 0,
+    field: Sequence[History] = (),
 ) -> JointFit:
     """Sample the posterior. The values must rise with wear; a time exponent of None is fitted."""
-    posterior = _posterior(histories, stresses, test_rpm, time_exponent, beliefs)
+    posterior = _posterior(histories, stresses, test_rpm, time_exponent, beliefs, field)
     rng = np.random.default_rng(seed)
     batch = max(800, 22 * len(posterior.free) ** 2)
     start = np.column_stack([prior.sample(rng, batch) for prior in posterior.free.values()])
     found = sample(posterior.ln_density, start, draws, rng)
     parameters = posterior.parameters(found.points)
-    estimate = Parameters(*(np.quantile(column, [0.5], axis=0) for column in vars(parameters).values()))
+    estimate = _median(parameters)
     units = unit_fits(posterior.likelihood, estimate)
     warnings = [
         *prior_warnings(posterior, found.points),
-        *residual_warnings(posterior, units),
+        *residual_warnings(posterior, posterior.likelihood, units),
     ]
+    field_draws = None
+    if posterior.field:
+        in_field, values = posterior.in_field(found.points), posterior.values(found.points)
+        warnings += residual_warnings(
+            posterior, posterior.field, unit_fits(posterior.field, _median(in_field))
+        )
+        field_draws = {name: values[name] for name in ("field_rate", "field_noise")}
+        parameters = replace(parameters, ln_drift=in_field.ln_drift)
+        estimate = _median(parameters)
     if found.effective_size < _ENOUGH_DRAWS:
         warnings.insert(
             0,
             f"The fit has not converged: it found {found.effective_size:.0f} effective draws and needs "
             f"{_ENOUGH_DRAWS}. Do not rely on its intervals. Fit fewer stresses, or narrow a prior.",
         )
-    return JointFit(estimate, parameters, posterior.priors, found.effective_size, units, tuple(warnings))
+    return JointFit(
+        estimate, parameters, posterior.priors, found.effective_size, units, tuple(warnings), field_draws
+    )
+
+
+def _median(draws: Parameters) -> Parameters:
+    return Parameters(*(np.quantile(column, [0.5], axis=0) for column in vars(draws).values()))
 
 
 def maximum_likelihood(

@@ -36,8 +36,13 @@ class Likelihood:
     """Histories, arranged for speed. Their values must rise with wear, and each needs two readings."""
 
     def __init__(
-        self, histories: Sequence[History], stresses: Sequence[Stress], test_rpm: float | None
+        self,
+        histories: Sequence[History],
+        stresses: Sequence[Stress],
+        test_rpm: float | None,
+        dense: bool = False,
     ) -> None:
+        """`dense` is faster when most intervals hold most loads, as a vehicle's do."""
         self.histories = histories
         units = len(histories)
         self.read_rows = [np.flatnonzero(~np.isnan(history.value)) for history in histories]
@@ -85,9 +90,14 @@ class Likelihood:
             for weights in (hours, turning)
         )
         self._gap_hours, self._gap_turning = self._gather @ self._hours, self._gather @ self._turning
+        if dense:
+            self._hours, self._turning = self._hours.toarray(), self._turning.toarray()
+            self._gap_hours, self._gap_turning = self._gap_hours.toarray(), self._gap_turning.toarray()
         self.running_h = float(self._gap_hours.sum())
         # Parameter sets to take at a time: enough to hide Python's overhead, few enough to bound memory.
         self.block = int(np.clip(2_000_000 // max(self._rows * units, len(self.cells)), 1, 400))
+        if dense:  # so that a block stays in the processor's cache
+            self.block = max(self.block // 8, min(self.block, 48))
 
     def _factors(self, slopes: Floats) -> Floats:
         return np.exp(np.clip(self.cells @ slopes.T, -_LN_LIMIT, _LN_LIMIT))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,23 +17,35 @@ IMPOSSIBLE = -1e30
 
 class Posterior:
     """Drift and diffusion are sampled as their totals over the test. The data fix those whatever
-    the slopes and the time exponent are, which straightens the posterior."""
+    the slopes and the time exponent are, which straightens the posterior.
+
+    Field pumps share every parameter with the rig's, but for a factor on the drift and their own noise.
+    """
 
     def __init__(
-        self, likelihood: Likelihood, stresses: Sequence[Stress], priors: Mapping[str, Prior]
+        self,
+        likelihood: Likelihood,
+        stresses: Sequence[Stress],
+        priors: Mapping[str, Prior],
+        field: Likelihood | None = None,
     ) -> None:
         self.likelihood = likelihood
+        self.field = field
         self.stresses = stresses
         self.priors = priors
         self.free = {name: prior for name, prior in priors.items() if prior.family != "fixed"}
 
-    def _unpack(self, points: Floats) -> tuple[Parameters, Shapes]:
+    def values(self, points: Floats) -> dict[str, Floats]:
         free = dict(zip(self.free, points.T, strict=True))
         values: dict[str, Floats] = {}
         for name, prior in self.priors.items():
             values[name] = prior.value(free[name]) if name in free else np.full(len(points), prior.centre)
             if prior.above_half_of:
                 values[name] += values[prior.above_half_of] / 2
+        return values
+
+    def _unpack(self, points: Floats) -> tuple[Parameters, Shapes]:
+        values = self.values(points)
         drift_slopes, diffusion_slopes = (
             np.array([values[f"{kind}.{stress.name}"] for stress in self.stresses]).reshape(-1, len(points)).T
             if self.stresses
@@ -58,10 +71,20 @@ class Posterior:
         blocks = [vars(self._unpack(block)[0]).values() for block in self._blocks(points)]
         return Parameters(*(np.concatenate(column) for column in zip(*blocks, strict=True)))
 
+    def in_field(self, points: Floats) -> Parameters:
+        rig, values = self.parameters(points), self.values(points)
+        ln_drift = rig.ln_drift + np.log(values["field_rate"])
+        return replace(rig, ln_drift=ln_drift, reading_noise=values["field_noise"])
+
     def ln_likelihood(self, points: Floats) -> Floats:
         # The proposal's far tails overflow. Such points are merely impossible.
         with np.errstate(all="ignore"):
             values = np.concatenate([self.likelihood(*self._unpack(block)) for block in self._blocks(points)])
+            if self.field:
+                columns, size = vars(self.in_field(points)).values(), self.field.block
+                for start in range(0, len(points), size):
+                    block = slice(start, start + size)
+                    values[block] += self.field(Parameters(*(column[block] for column in columns)))
         return np.where(np.isfinite(values), np.maximum(values, IMPOSSIBLE), IMPOSSIBLE)
 
     def ln_density(self, points: Floats) -> Floats:

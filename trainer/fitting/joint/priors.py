@@ -57,7 +57,11 @@ def _slope_width(stress: Stress) -> float:
 
 
 def choose_priors(
-    stresses: Sequence[Stress], scale: float, time_exponent: float | None, beliefs: Mapping[str, Belief]
+    stresses: Sequence[Stress],
+    scale: float,
+    time_exponent: float | None,
+    beliefs: Mapping[str, Belief],
+    field: bool = False,
 ) -> dict[str, Prior]:
     """The defaults, overridden by `beliefs`. `scale` is the typical range of one unit's readings."""
     priors = {
@@ -72,6 +76,10 @@ def choose_priors(
         priors[drift] = Prior("normal", 0.0, _slope_width(stress))
         # At half the drift's slope, a stress only makes the same process run faster.
         priors[f"diffusion_slope.{stress.name}"] = Prior("normal", 0.0, _slope_width(stress) / 5, drift)
+    if field:
+        # A truck is not the rig: its oil is older and dirtier, and its captures are noisier.
+        priors["field_rate"] = Prior("lognormal", 1.0, 1.0)
+        priors["field_noise"] = Prior("exponential", scale / 2)
     if time_exponent is not None:
         if "time_exponent" in beliefs:
             raise InputError("the time exponent has a prior but is fixed", "Add --time-exponent fit")
@@ -93,7 +101,7 @@ def _stated(name: str, belief: Belief, signed: bool) -> Prior:
         raise InputError(
             f"the time exponent is {centre:g}", "Give one from {:g} to {:g}".format(*_EXPONENT_RANGE)
         )
-    may_be_zero = not width and name in ("unit_spread", "reading_noise")
+    may_be_zero = not width and name in ("unit_spread", "reading_noise", "field_noise")
     if not signed and (centre < 0 or (centre == 0 and not may_be_zero)):
         raise InputError(f"the prior of {name} is centred on {centre:g}", "Give a centre above 0")
     return Prior("fixed" if not width else "normal" if signed else "lognormal", float(centre), float(width))

@@ -1,0 +1,134 @@
+"""`pumpwatch-fleet validate`: how well a model, and the vehicles' forecasts, held in the field."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from fleet.field.chart import validation_chart
+from fleet.field.options import add_pump_options, chosen_pumps
+from fleet.field.pumps import is_simulated
+from fleet.field.validation import validate
+from shared.command_line import Output, number_between
+from shared.field_runs import skipped_text
+from shared.files import check_output, write_atomically
+from shared.model.model_file import load_model, model_checksum
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="the model file to judge")
+    add_pump_options(parser)
+    parser.add_argument(
+        "--alpha",
+        type=number_between(0.001, 1),
+        default=0.2,
+        metavar="A",
+        help="the share by which a forecast may miss (default: 0.2)",
+    )
+    parser.add_argument("--plot", metavar="FILE.svg", help="draw the wear and the forecasts")
+
+
+def run(args: argparse.Namespace) -> Output:
+    if args.plot:
+        check_output(args.plot, [args.model], ".svg")
+    model = load_model(args.model)
+    with chosen_pumps(args, args.plot) as (engine, keys):
+        simulated = is_simulated(engine)
+        results, summary = validate(engine, keys, model, args.alpha)
+    warnings = []
+    if "field" in model.provenance:
+        warnings.append(
+            "This model was fitted to field records, and pumps that were among them flatter it. "
+            "For a fair test, judge other vehicles with --vehicle."
+        )
+    for warning in warnings:
+        log.warning("warning: %s", warning)
+    title = (
+        f"{Path(args.model).name} against {len(keys):,} {'simulated ' * simulated}pump{'s' * (len(keys) > 1)}"
+    )
+    lines = [title, "", *_wear_lines(summary["wear"]), "", *_life_lines(summary["life"])]
+    if args.plot:
+        write_atomically(args.plot, validation_chart(results, args.alpha, title))
+        lines += ["", f"Wrote {args.plot}"]
+    pumps = [{name: value for name, value in asdict(each).items() if name != "trace"} for each in results]
+    head = {"model_sha256": model_checksum(model), "simulated": simulated, "warnings": warnings}
+    return Output("\n".join(lines), head | summary | {"pumps": pumps})
+
+
+def _wear_lines(wear: dict[str, Any]) -> Iterator[str]:
+    yield "Wear at each pump's latest capture, against this model's prediction from load alone"
+    if count := wear["judged"]:
+        low, high = wear["ratio_quartiles"]
+        ratio = wear["median_ratio"]
+        yield f"  Observed over predicted: median {ratio:.2f}, middle half {low:.2f} to {high:.2f}."
+        yield (
+            f"  The 90% interval held for {wear['held']:,} of {count:,} ({wear['held'] / count:.0%}): "
+            f"{wear['above']:,} wore more, and {wear['below']:,} less."
+        )
+    else:
+        yield "  No pump can be judged."
+    if wear["skipped"]:
+        yield f"  Left out: {skipped_text(wear['skipped'])}."
+
+
+def _life_lines(life: dict[str, Any]) -> Iterator[str]:
+    yield "Remaining life, as the vehicles forecast it at the time"
+    short = life["running"] + life["removed_early"]
+    yield (
+        f"  Reached the threshold: {life['reached']:,}. Still running: {life['running']:,}. "
+        f"Removed short of it: {life['removed_early']:,}. Cannot tell: {life['undated'] + life['unknown']:,}."
+    )
+    if life["reached"]:
+        yield (
+            f"  Their lives (median {_hours(life['median_life_h'])}) are estimated from the captures, "
+            f"each to about {_hours(life['median_doubt_h'])}."
+        )
+        if life["extrapolated"]:
+            yield f"  Removed just short of the threshold, and extrapolated to it: {life['extrapolated']:,}."
+        yield from _forecast_lines(life)
+    if life["median_flag_error"] is not None:
+        yield (
+            f"  Service flag against life (late is +): median {life['median_flag_error']:+z.1%}, "
+            f"latest {life['latest_flag_error']:+z.1%}."
+        )
+    yield (
+        f"  Past the threshold with no service flag: {life['not_flagged']:,}. "
+        f"Flagged, but short of it: {life['flagged_short']:,}."
+    )
+    if short:
+        yield (
+            f"  Of the {short:,} short of it, {life['outlived_forecast']:,} outlived the 95% point forecast "
+            "at half their age."
+        )
+    if short and life["reached"]:
+        yield "  Fast pumps reach the threshold first, so the lives and the table lean towards them."
+
+
+def _forecast_lines(life: dict[str, Any]) -> Iterator[str]:
+    alpha = f"{100 * life['alpha']:g}%"
+    rows = [("share of life", "forecasts", f"within {alpha}", "later", "median error", "90% interval held")]
+    for row in life["alpha_lambda"]:
+        error = "-" if row["median_error"] is None else f"{row['median_error']:+z.0%}"
+        rows.append(
+            (f"{row['lambda']:.0%}", row["forecasts"], row["within_alpha"], row["late"], error, row["held"])
+        )
+    yield ""
+    for cells in rows:
+        yield "  " + "  ".join(f"{cell:>{len(head)}}" for cell, head in zip(cells, rows[0], strict=True))
+    yield ""
+    if life["median_horizon_h"] is not None:
+        yield (
+            f"  Prognostic horizon (within {alpha} of life for good): "
+            f"median {_hours(life['median_horizon_h'])}, "
+            f"{life['median_horizon_share']:.0%} of life; shortest {_hours(life['shortest_horizon_h'])}."
+        )
+
+
+def _hours(hours: float) -> str:
+    return f"{hours:,.0f} h" if hours >= 10 else f"{hours:.2g} h"

@@ -1,0 +1,40 @@
+"""The options that choose which pumps `validate` and `export` read."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sqlalchemy import Engine
+
+from fleet.commands.options import add_database_option
+from fleet.database.connect import database_name, explained, open_database
+from fleet.field.pumps import PumpKey, pump_keys
+from shared.command_line import positive_integer
+from shared.files import check_output
+
+
+def add_pump_options(parser: argparse.ArgumentParser) -> None:
+    add_database_option(parser)
+    parser.add_argument(
+        "--vehicle",
+        action="append",
+        default=[],
+        metavar="ID",
+        help="only this vehicle, or those that match a pattern such as 'truck-0*'; may be repeated",
+    )
+    parser.add_argument("--sample", type=positive_integer, metavar="N", help="only N pumps, drawn at random")
+
+
+@contextmanager
+def chosen_pumps(args: argparse.Namespace, output: str | None) -> Iterator[tuple[Engine, list[PumpKey]]]:
+    engine = open_database(args.database, create=False)
+    try:
+        with explained(engine):
+            keys = pump_keys(engine, args.vehicle)[: args.sample]
+            if output and engine.name == "sqlite":
+                check_output(output, [database_name(engine) + end for end in ("", "-wal", "-shm")])
+            yield engine, keys
+    finally:
+        engine.dispose()

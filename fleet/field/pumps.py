@@ -1,0 +1,134 @@
+"""Field pumps from the fleet database, one at a time."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Engine, Table, func, select
+
+from fleet.database.connect import database_name
+from fleet.database.schema import events, facts, pumps, stretches, vehicles
+from shared.errors import InputError
+from shared.field_records import MAX_STRETCHES, MAX_USAGE_BYTES, FieldPump, FieldStretch, Start
+from shared.ripple.settings import RippleSettings
+
+SIMULATED_FACT = "simulated"
+
+
+@dataclass(frozen=True)
+class PumpKey:
+    vehicle_id: str
+    pump_id: str
+
+    def rows_of(self, table: Table) -> ColumnElement[bool]:
+        return (table.c.vehicle_id == self.vehicle_id) & (table.c.pump_id == self.pump_id)
+
+
+def is_simulated(engine: Engine) -> bool:
+    with engine.connect() as connection:
+        return connection.scalar(select(facts.c.value).where(facts.c.name == SIMULATED_FACT)) == "true"
+
+
+def pump_keys(engine: Engine, patterns: Sequence[str] = ()) -> list[PumpKey]:
+    """The pumps with a usage record, shuffled the same way each time, so that the first few are a sample."""
+    has_record = select(stretches.c.stretch).where(
+        stretches.c.vehicle_id == pumps.c.vehicle_id, stretches.c.pump_id == pumps.c.pump_id
+    )
+    with engine.connect() as connection:
+        rows = connection.execute(select(pumps.c.vehicle_id, pumps.c.pump_id).where(has_record.exists()))
+        keys = [PumpKey(*row) for row in rows]
+    if not keys:
+        remedy = "Let `collect` run until vehicles have taken captures"
+        raise InputError("no vehicle has sent a usage record yet", remedy, database_name(engine))
+    chosen = set() if patterns else set(keys)
+    for pattern in patterns:
+        found = {key for key in keys if key.vehicle_id == pattern or fnmatchcase(key.vehicle_id, pattern)}
+        if not found:
+            cause = f"no vehicle with a usage record matches '{pattern}'"
+            raise InputError(cause, "Check --vehicle", database_name(engine))
+        chosen |= found
+    return sorted(chosen, key=lambda key: hashlib.sha256(f"{key.vehicle_id}/{key.pump_id}".encode()).digest())
+
+
+def read_pumps(engine: Engine, keys: Sequence[PumpKey], skipped: Counter[str]) -> Iterator[FieldPump]:
+    """A pump past the size limit is counted in `skipped`."""
+    for key in keys:
+        # A connection for each, so that no long read holds back the collector's housekeeping.
+        with engine.connect() as connection:
+            pump = _read_pump(connection, key)
+        if pump:
+            yield pump
+        else:
+            skipped["too_large"] += 1
+
+
+def _read_pump(connection: Connection, key: PumpKey) -> FieldPump | None:
+    size = select(func.count(), func.sum(func.length(stretches.c.usage))).where(key.rows_of(stretches))
+    count, usage_bytes = connection.execute(size).one()
+    if count > MAX_STRETCHES or usage_bytes > MAX_USAGE_BYTES:
+        return None
+    query = select(stretches).where(key.rows_of(stretches)).order_by(stretches.c.stretch)
+    rows = connection.execute(query).all()
+    settings = next((row.ripple for row in rows if row.omega_rad_s is not None), None)
+    ripple = _ripple(settings)
+    kept, number, stream = [], 0, rows[0].stream_received or 0.0
+    for row in rows:
+        # A state that went back to its copy loses some running, and numbers its next stretches again.
+        heard = row.stream_received or 0.0
+        if heard < stream:
+            continue
+        omega = row.omega_rad_s if ripple and row.ripple == settings else None
+        after_gap = row.stretch != number + 1 or heard != stream
+        kept.append(FieldStretch(row.engine_hours, omega, bytes(row.usage), after_gap))
+        number, stream = row.stretch, heard
+    removal = select(events.c.seq).where(key.rows_of(events), events.c.kind == "service").limit(1)
+    return FieldPump(
+        key.vehicle_id,
+        key.pump_id,
+        tuple(kept),
+        ripple,
+        "used" if any(row.used_hours for row in rows) else _start(connection, key),
+        connection.scalar(removal) is not None,
+        *_assumed_shares(connection, key.vehicle_id),
+    )
+
+
+def _ripple(settings: Any) -> RippleSettings | None:
+    try:
+        return RippleSettings(**settings)
+    except (TypeError, InputError):
+        return None
+
+
+def _start(connection: Connection, key: PumpKey) -> Start:
+    """A second "first pump" means that the agent's state was replaced, perhaps on the same worn pump."""
+    rows = connection.execute(select(pumps).where(pumps.c.vehicle_id == key.vehicle_id)).all()
+    own = next(row for row in rows if row.pump_id == key.pump_id)
+    earlier = any(row is not own and row.first_received < own.first_received for row in rows)
+    rival = any(
+        row is not own and row.first_received == own.first_received and row.number == 1 for row in rows
+    )
+    return "unknown" if own.number == 1 and (earlier or rival) else "new"
+
+
+def _assumed_shares(connection: Connection, vehicle_id: str) -> tuple[float | None, float | None]:
+    """For pressure and temperature. Only the latest report keeps them, so it speaks for earlier pumps too."""
+    query = select(vehicles.c.report).where(vehicles.c.vehicle_id == vehicle_id)
+    report = connection.scalar(query)
+    if not report or not report["stand_ins"]:
+        return None, None
+    current = PumpKey(vehicle_id, report["pump_id"])
+    used_h = connection.scalar(select(func.max(stretches.c.used_hours)).where(current.rows_of(stretches)))
+    seen_s = 3600 * (report["engine_hours"] - (used_h or 0.0))
+    if seen_s <= 0:
+        return None, None
+    pressure, temperature = (
+        round(min(report["stand_ins"].get(name, 0.0) / seen_s, 1.0), 4)
+        for name in ("pressure_from_map_s", "no_oil_temp_s")
+    )
+    return pressure, temperature

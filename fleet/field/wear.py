@@ -1,0 +1,86 @@
+"""One pump's wear as its captures show it, against what a model makes of its load alone."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from shared.field_runs import BASELINE_CAPTURES, Run, Skipped
+from shared.model.duty import mean_factors
+from shared.model.laws import Floats
+from shared.model.wear_model import Parameters, WearModel
+from shared.vehicle.usage import PRESSURE_BIN_BAR, SIGNALS, SPEED_BIN_RPM, TEMPERATURE_BIN_C, usage_duty
+
+_SAMPLES = 20_000  # the ends of an interval are then good to 0.015 sd
+_MOST_DRAWS = 500
+_CLEAR_SD = 3.0
+_BINS = np.array([SPEED_BIN_RPM, PRESSURE_BIN_BAR, TEMPERATURE_BIN_C])
+
+
+@dataclass(frozen=True)
+class WearCheck:
+    """The change from the mean of a run's first captures to its last."""
+
+    from_h: float
+    to_h: float
+    observed: float
+    predicted: float  # for a median pump, by the model's estimate
+    low: float  # 5%: the fit's doubt, the spread between units, Brownian wear and the captures' noise
+    high: float  # 95%
+
+
+def check_wear(run: Run, model: WearModel) -> WearCheck:
+    sign = 1.0 if model.direction == "rising" else -1.0
+    observed = sign * float(run.omega_rad_s[-1] - run.omega_rad_s[:BASELINE_CAPTURES].mean())
+    noise = max(run.noise_rad_s, float(model.estimate.reading_noise[0])) * math.sqrt(
+        1 + 1 / BASELINE_CAPTURES
+    )
+    legs = [*run.usage[:BASELINE_CAPTURES], np.vstack(run.usage[BASELINE_CAPTURES:])]
+    legs = [_merged(rows, model) for rows in legs]
+    predicted = float(_moments(legs, model, model.estimate)[0][0])
+    if max(predicted, abs(observed)) < _CLEAR_SD * noise or not predicted > 0:
+        raise Skipped("too_young")
+    step = math.ceil(len(model.draws) / _MOST_DRAWS)
+    draws = Parameters(*(column[::step] for column in vars(model.draws).values()))
+    mean, variance = _moments(legs, model, draws)
+    which = np.arange(_SAMPLES) % len(draws)
+    rate, scatter = np.random.default_rng(0).standard_normal((2, _SAMPLES))
+    wear = (
+        mean[which] * np.exp(draws.unit_spread[which] * rate) + np.sqrt(variance[which] + noise**2) * scatter
+    )
+    low, high = np.quantile(wear, [0.05, 0.95]).tolist()
+    return WearCheck(float(run.engine_hours[0]), float(run.engine_hours[-1]), observed, predicted, low, high)
+
+
+def _moments(legs: list[Floats], model: WearModel, parameters: Parameters) -> tuple[Floats, Floats]:
+    """The change's mean and Brownian variance at kappa = 1. A leg is the usage before a capture."""
+    exposure, clock, mean, variance = np.zeros((4, len(parameters)))
+    for behind, rows in enumerate(legs):
+        if not len(rows):
+            continue
+        duty = usage_duty(rows, model, {})
+        ln_a, ln_g = (np.clip(ln, -60, 60) for ln in mean_factors(model, parameters, duty))
+        exposure = exposure + duty.hours.sum() * np.exp(ln_a)
+        before, clock = clock, exposure**parameters.time_exponent
+        share = behind / BASELINE_CAPTURES  # of the baseline's captures came before this leg
+        mean += share * (clock - before)
+        variance += share**2 * (clock - before) * np.exp(ln_g - ln_a)
+    return np.exp(parameters.ln_drift) * mean, np.exp(2 * parameters.ln_diffusion) * variance
+
+
+def _merged(rows: Floats, model: WearModel) -> Floats:
+    """Many stretches as one histogram, with bins as fine as the agent's in each of the model's stresses."""
+    rows = rows[(rows[:, 0] > 0) & (rows[:, 1] > 0)]
+    key = np.zeros(len(rows), np.int64)
+    for stress in model.stresses:
+        column = SIGNALS.index(stress.quantity)
+        key = key * 2**20 + np.nan_to_num(rows[:, 1 + column] / _BINS[column], nan=-99).round().astype(
+            np.int64
+        )
+    _, cell = np.unique(key, return_inverse=True)
+    seconds = np.bincount(cell, rows[:, 0])
+    return np.column_stack(
+        [seconds, *(np.bincount(cell, rows[:, 0] * load) / seconds for load in rows.T[1:])]
+    )

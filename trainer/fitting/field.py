@@ -1,0 +1,195 @@
+"""Field pumps as further units of the joint fit."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from shared.errors import InputError
+from shared.field_records import FieldRecords
+from shared.field_runs import (
+    BASELINE_CAPTURES,
+    Run,
+    Skipped,
+    believed_captures,
+    require_signals,
+    skipped_text,
+    usable_run,
+)
+from shared.model.duty import Duty
+from shared.model.laws import ZERO_C_IN_KELVIN, Floats, Stress, phi
+from shared.model.wear_model import Parameters, WearModel
+from shared.ripple.settings import RippleSettings
+from shared.vehicle.usage import SIGNALS
+from trainer.fitting.history import Direction, History
+
+MOST_PUMPS = 300
+MOST_CAPTURES = 16  # of each pump
+MOST_WORK = 3_000_000  # captures times distinct loads
+_FEWEST_PUMPS = 20  # that MOST_WORK may cut a fleet down to
+# The grid that loads are shared out on, in each law's phi. Sharing overstates a load's wear by at most
+# (slope x step)^2 / 8: 0.2% for a pressure exponent of 6.6, and 0.4% for an Arrhenius slope of 6,000 K.
+_POWER_STEPS = {"pressure": 0.02, "speed": 0.1, "temperature": 0.02}
+_EXPONENTIAL_STEPS = {"pressure": 0.1, "speed": 100.0, "temperature": 4.0}
+_ARRHENIUS_STEP = 3e-5
+_LEAST_UNDER_POWER = 0.05  # keeps the grid short; a load this small wears nothing
+_RANGE_SHARES = (0.005, 0.995)
+
+
+@dataclass(frozen=True, eq=False)
+class FieldUnits:
+    histories: tuple[History, ...]
+    facts: Mapping[str, Any]  # for the model's provenance
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def field_units(
+    records: FieldRecords,
+    stresses: Sequence[Stress],
+    ripple: RippleSettings | None,
+    direction: Direction,
+    from_new: bool,
+) -> FieldUnits:
+    """The first usable pumps, up to the limits, turned over if need be so that wear rises."""
+    if ripple is None:
+        cause = "the readings do not say how they were measured, so field captures cannot be set beside them"
+        raise InputError(cause, "If they are ripple features, add --teeth")
+    require_signals(stresses)
+    if all(stress.quantity != "pressure" for stress in stresses):
+        cause = "pressure is not a fitted stress, and vehicles do not run at the rig's"
+        raise InputError(cause, "Name it with --stress")
+    histories: list[History] = []
+    skipped: Counter[str] = Counter()
+    loads: set[tuple[float, ...]] = set()
+    wild = unsaid = 0
+    for pump in records.pumps:
+        try:
+            run = usable_run(pump, believed_captures(pump, ripple), stresses, from_new)
+        except Skipped as reason:
+            skipped[reason.args[0]] += 1
+            continue
+        histories.append(_history(pump.name, run, stresses, 1.0 if direction == "rising" else -1.0))
+        wild, unsaid = wild + run.wild, unsaid + (pump.pressure_assumed is None)
+        loads.update(zip(*(v.tolist() for v in histories[-1].pieces.stresses.values()), strict=True))
+        work = len(histories) * MOST_CAPTURES * len(loads)
+        if len(histories) == MOST_PUMPS or (work > MOST_WORK and len(histories) >= _FEWEST_PUMPS):
+            break
+    if not histories:
+        cause = f"no field pump can be used: {skipped_text(skipped) or 'there are none'}"
+        raise InputError(cause, "Export again when there are more, or fit without --field", records.file)
+    unread = records.count - len(histories) - skipped.total()
+    notes = [f"{wild} wild field captures are left out."] * bool(wild)
+    notes += [f"To bound the work, {unread} of {records.count} field pumps are not read."] * bool(unread)
+    warnings = [f"Field pumps left out: {skipped_text(skipped)}."] * bool(skipped)
+    if unsaid:
+        warnings.append(f"For {unsaid} field pumps no report says whether pressure was measured or assumed.")
+    facts = {
+        "file": records.file.replace("\\", "/").rpartition("/")[2],
+        "sha256": records.sha256,
+        "simulated": records.simulated,
+        "pumps": len(histories),
+        "captures": sum(len(history.time_h) - 1 for history in histories),
+        "engine_hours": round(sum(float(h.time_h[-1] - h.time_h[1]) for h in histories), 1),
+        "skipped": dict(sorted(skipped.items())),
+        "not_read": unread,
+    }
+    return FieldUnits(tuple(histories), facts, tuple(notes), tuple(warnings))
+
+
+def _history(name: str, run: Run, stresses: Sequence[Stress], sign: float) -> History:
+    # Captures are chosen by position, never by value. The first few come close together and show the noise.
+    later = np.linspace(BASELINE_CAPTURES - 1, len(run.usage) - 1, MOST_CAPTURES - BASELINE_CAPTURES + 1)
+    chosen = np.unique(np.r_[np.arange(BASELINE_CAPTURES), later.round().astype(int)])
+    parts = [
+        _on_grid(np.vstack(run.usage[start + 1 : end + 1]), stresses)
+        for start, end in itertools.pairwise([-1, *chosen])
+    ]
+    hours, rpm, *levels = np.vstack(parts).T
+    return History(
+        name,
+        np.r_[0.0, run.engine_hours[chosen]],
+        np.r_[math.nan, sign * run.omega_rad_s[chosen]],
+        Duty(hours, {stress.name: level for stress, level in zip(stresses, levels, strict=True)}, rpm),
+        np.repeat(np.arange(1, len(parts) + 1), [len(part) for part in parts]),
+    )
+
+
+def _on_grid(rows: Floats, stresses: Sequence[Stress]) -> Floats:
+    """Usage rows as hours, pump rpm and a level of each stress, on a grid that all pumps have in common.
+
+    Each cell's time is shared between the grid points on either side, so no peak is averaged away.
+    Speed may be averaged within a point, because drift is proportional to it.
+    """
+    rows = rows[rows[:, 0] > 0]
+    if not len(rows):
+        return np.empty((0, 2 + len(stresses)))
+    weights, keys = rows[None, :, 0] / 3600, np.zeros((1, len(rows)), np.int64)
+    grids = []
+    for stress in stresses:
+        values = np.nan_to_num(rows[:, 1 + SIGNALS.index(stress.quantity)], nan=stress.reference)
+        if stress.law == "power":
+            step, values = _POWER_STEPS[stress.quantity], np.maximum(values, _LEAST_UNDER_POWER)
+        else:
+            step = _ARRHENIUS_STEP if stress.law == "arrhenius" else _EXPONENTIAL_STEPS[stress.quantity]
+        whole, part = np.divmod(phi(stress.law, values) / step, 1.0)
+        grids.append(np.arange(whole.min(), whole.max() + 2) * step)
+        keys = keys * len(grids[-1]) + (whole - whole.min()).astype(np.int64)
+        weights, keys = np.vstack([weights * (1 - part), weights * part]), np.vstack([keys, keys + 1])
+    points, which = np.unique(keys.ravel(), return_inverse=True)
+    hours, turns = (np.bincount(which, each.ravel()) for each in (weights, weights * rows[:, 1]))
+    used = hours > 0
+    places = np.unravel_index(points[used], [len(grid) for grid in grids])
+    levels = [_level(s, grid[place]) for s, grid, place in zip(stresses, grids, places, strict=True)]
+    return np.column_stack([hours[used], turns[used] / hours[used], *levels])
+
+
+def _level(stress: Stress, phis: Floats) -> Floats:
+    if stress.law == "power":
+        return np.exp(phis)
+    return 1 / np.maximum(phis, 1e-9) - ZERO_C_IN_KELVIN if stress.law == "arrhenius" else phis
+
+
+def with_field(model: WearModel, units: FieldUnits, draws: Mapping[str, Floats]) -> WearModel:
+    """The fitted model, saying what the field added to it."""
+    facts = {
+        **units.facts,
+        "rig_ranges": {stress.name: [stress.tested_min, stress.tested_max] for stress in model.stresses},
+        **{name: np.quantile(values, [0.05, 0.5, 0.95]).tolist() for name, values in draws.items()},
+    }
+    warnings = list(units.warnings)
+    if not model.scales_with_speed and all(stress.quantity != "speed" for stress in model.stresses):
+        warnings.append("The rig's speed is unknown, so the field pumps' speeds are ignored. Add --test-rpm.")
+    simulated = model.provenance["simulated"] or facts["simulated"]
+    return replace(
+        model,
+        stresses=_widened(model.stresses, units, model.estimate),
+        warnings=(*model.warnings, *warnings),
+        provenance={**model.provenance, "simulated": simulated, "field": facts},
+    )
+
+
+def _widened(stresses: Sequence[Stress], units: FieldUnits, estimate: Parameters) -> tuple[Stress, ...]:
+    """Each tested range, stretched over the loads that did 99% of the field's wear.
+
+    Hours at a load that wears nothing say nothing about the law there.
+    """
+    pieces = [history.pieces for history in units.histories]
+    levels = [np.concatenate([piece.stresses[stress.name] for piece in pieces]) for stress in stresses]
+    ln_rate = estimate.drift_slopes[0] @ [s.offset(level) for s, level in zip(stresses, levels, strict=True)]
+    wear = np.concatenate([piece.hours for piece in pieces]) * np.exp(ln_rate - ln_rate.max())
+    wider = []
+    for stress, level in zip(stresses, levels, strict=True):
+        order = np.argsort(level)
+        ends = level[order][np.searchsorted(np.cumsum(wear[order]) / wear.sum(), _RANGE_SHARES)]
+        low, high = (float(f"{end:.3g}") for end in ends)
+        wider.append(
+            replace(stress, tested_min=min(low, stress.tested_min), tested_max=max(high, stress.tested_max))
+        )
+    return tuple(wider)
