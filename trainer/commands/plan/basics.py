@@ -1,0 +1,79 @@
+"""`plan steps`, `plan repeats` and `plan schedule`."""
+
+from __future__ import annotations
+
+import argparse
+
+from shared.command_line import Output, number_between, positive_number
+from shared.errors import InputError
+from trainer.charts import check_plot, save_plot
+from trainer.commands.plan import common
+from trainer.plan.plots import draw_schedule
+from trainer.plan.schedule import schedule_test
+from trainer.plan.steps import equal_split, repeats_needed, step_levels
+
+
+def add_steps(parser: argparse.ArgumentParser) -> None:
+    common.add_range_options(parser)
+
+
+def run_steps(args: argparse.Namespace) -> Output:
+    levels = step_levels(args.use, args.max, args.count or 3)
+    text = f"Levels: {', '.join(f'{level:g}' for level in levels)}"
+    if len(levels) < 3:
+        text += "\nWith fewer than three levels, the stress law cannot be checked."
+    return Output(text, {"levels": levels})
+
+
+def add_repeats(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--sd", type=positive_number, required=True, metavar="S", help="of a single measurement")
+    add(
+        "--precision",
+        type=positive_number,
+        required=True,
+        metavar="E",
+        help="of their mean, in the same unit",
+    )
+    add(
+        "--confidence", type=number_between(0.51, 0.9999), default=0.95, help="a probability" + common.DEFAULT
+    )
+    add("--two-sided", action="store_true", help="bound the error on both sides, not one")
+
+
+def run_repeats(args: argparse.Namespace) -> Output:
+    known, estimated = (
+        repeats_needed(args.sd, args.precision, args.confidence, args.two_sided, sd_known)
+        for sd_known in (True, False)
+    )
+    text = (
+        f"{common.counted(known, 'repeat')} for a mean within {args.precision:g}, "
+        f"at {100 * args.confidence:g}% {'two' if args.two_sided else 'one'}-sided confidence\n"
+        f"{estimated:,} if the sd will be estimated from the repeats themselves"
+    )
+    return Output(text, {"repeats": known, "repeats_sd_estimated": estimated})
+
+
+def add_schedule(parser: argparse.ArgumentParser) -> None:
+    common.add_range_options(parser, required=False)
+    parser.add_argument("--hours", type=positive_number, metavar="H", help="on load, split equally")
+    common.add_step_option(parser, "in place of those four")
+    parser.add_argument("--stress", default="pressure_bar", metavar="NAME", help="default %(default)s")
+    common.add_rig_options(parser)
+
+
+def run_schedule(args: argparse.Namespace) -> Output:
+    check_plot(args.plot)
+    split = (args.use, args.max, args.hours)
+    if any((*split, args.count)) if args.step else not all(split):
+        raise InputError(
+            "the steps are given twice or not at all", "Give --use, --max and --hours, or only --step"
+        )
+    steps = args.step or equal_split(args.use, args.max, args.count or 3, args.hours)
+    schedule = schedule_test(steps, args.pumps or 2, args.readings_per_step, common.costs_of(args))
+    if args.output:
+        schedule.write(args.output, args.stress)
+    if args.plot:
+        save_plot(args.plot, lambda figure: draw_schedule(figure, schedule, args.stress))
+    lines = ["Schedule", *common.schedule_lines(schedule, args.stress)]
+    return Output("\n".join(lines), common.schedule_data(schedule))

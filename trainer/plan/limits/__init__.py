@@ -1,0 +1,1 @@
+"""What physics says of a test: the highest safe pressure, and the time that equals a duty."""

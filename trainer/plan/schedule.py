@@ -1,0 +1,103 @@
+"""A plan as a rig runs it: when to read, for how many days, at what cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from shared.errors import InputError
+from shared.files import AnyPath, check_output
+from shared.readers.tables import write_table
+from trainer.plan.steps import Step, checked_steps
+
+MOST_READINGS = 100_000  # of one pump
+
+
+@dataclass(frozen=True)
+class RigCosts:
+    """Pumps run one after another, and the rig is paid for while it warms up and while a pump is read."""
+
+    per_pump: float = 0.0
+    per_hour: float = 0.0
+    reading_min: float = 0.0  # the pump is off its load for this long at each reading
+    day_h: float = 24.0
+    warm_up_h: float = 0.0  # at the start of each day
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not 0 <= value <= 1e12:
+                raise InputError(f"{name} is {value:g}", "Give a number from 0 to 1e12")
+        if not self.warm_up_h + 0.01 <= self.day_h <= 24:
+            cause = f"the working day is {self.day_h:g} h, with {self.warm_up_h:g} h to warm up"
+            raise InputError(cause, "Give a day longer than the warm-up, and of at most 24 h")
+
+    def hours_within(self, budget: float, pumps: int, readings: int) -> float:
+        """The hours on load that `budget` buys for each pump; 0 or less if it buys none."""
+        days, rest_h = divmod((budget / pumps - self.per_pump) / self.per_hour, self.day_h)
+        busy_h = days * (self.day_h - self.warm_up_h) + max(rest_h - self.warm_up_h, 0)
+        return busy_h - readings * self.reading_min / 60
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Every pump goes through the same steps. Hours, days and readings are those of one pump."""
+
+    steps: tuple[Step, ...]
+    pumps: int
+    readings_per_step: int
+    costs: RigCosts
+
+    @property
+    def hours(self) -> float:
+        return math.fsum(step.hours for step in self.steps)
+
+    @property
+    def readings(self) -> int:
+        return 1 + len(self.steps) * self.readings_per_step  # the first is the baseline
+
+    @property
+    def _busy_h(self) -> float:
+        return self.hours + self.readings * self.costs.reading_min / 60
+
+    @property
+    def days(self) -> int:
+        return max(1, math.ceil(self._busy_h / (self.costs.day_h - self.costs.warm_up_h) - 1e-9))
+
+    @property
+    def rig_hours(self) -> float:
+        return self._busy_h + self.days * self.costs.warm_up_h
+
+    @property
+    def cost(self) -> float:
+        """Of the whole test."""
+        return self.pumps * (self.costs.per_pump + self.rig_hours * self.costs.per_hour)
+
+    def rows(self) -> list[tuple[int, float, float, float]]:
+        """Step, level, hours to hold it, and the hours on load at the reading that follows."""
+        rows, start_h, count = [(0, self.steps[0].level, 0.0, 0.0)], 0.0, self.readings_per_step
+        for number, (level, hours) in enumerate(self.steps, 1):
+            rows += [(number, level, hours / count, start_h + hours * (n + 1) / count) for n in range(count)]
+            start_h += hours
+        return rows
+
+    def write(self, path: AnyPath, stress: str = "pressure_bar") -> None:
+        """With `unit` and `value` added, the table is one of readings."""
+        check_output(path, suffix=".csv")
+        rows = ((step, *(f"{value:.9g}" for value in values)) for step, *values in self.rows())
+        write_table(path, ("step", stress, "hold_h", "time_h"), rows)
+
+
+def schedule_test(
+    steps: Sequence[tuple[float, float]],
+    pumps: int = 2,
+    readings_per_step: int = 8,
+    costs: RigCosts | None = None,
+) -> Schedule:
+    """`steps` are pairs of level and hours. Readings are evenly spaced within each."""
+    if not 1 <= pumps <= 10_000:
+        raise InputError(f"the plan has {pumps} pumps", "Give from 1 to 10,000")
+    if readings_per_step < 1 or readings_per_step * len(steps) > MOST_READINGS:
+        cause = f"the plan has {readings_per_step} readings a step"
+        raise InputError(cause, f"Give at least 1, and at most {MOST_READINGS:,} over all the steps")
+    return Schedule(checked_steps(steps), pumps, readings_per_step, costs or RigCosts())

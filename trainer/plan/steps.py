@@ -1,0 +1,70 @@
+"""The steps of a test, and the captures that one reading needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from scipy import special
+
+from shared.errors import InputError
+
+MOST_STEPS = 100
+
+
+class Step(NamedTuple):
+    level: float
+    hours: float
+
+
+def require_positive(**values: float) -> None:
+    """The limits keep every power and product of the values finite."""
+    for name, value in values.items():
+        if not 1e-12 <= value <= 1e12:
+            raise InputError(f"{name} is {value:g}", "Give a number above 0, from 1e-12 to 1e12")
+
+
+def checked_steps(steps: Sequence[tuple[float, float]]) -> tuple[Step, ...]:
+    if not 1 <= len(steps) <= MOST_STEPS:
+        raise InputError(f"the plan has {len(steps)} steps", f"Give from 1 to {MOST_STEPS}")
+    for level, hours in steps:
+        require_positive(level=level, hours=hours)
+    return tuple(Step(float(level), float(hours)) for level, hours in steps)
+
+
+def step_levels(use: float, maximum: float, count: int) -> tuple[float, ...]:
+    """`count` evenly spaced levels above `use`, the last at `maximum`."""
+    require_positive(use=use, maximum=maximum)
+    if maximum <= use:
+        cause = f"the maximum ({maximum:g}) is not above the level in use ({use:g})"
+        raise InputError(cause, "Give a higher maximum, in the same unit")
+    if not 1 <= count <= MOST_STEPS:
+        raise InputError(f"the plan has {count} steps", f"Give from 1 to {MOST_STEPS}")
+    # Twelve digits, so that 6.3 is not 6.300000000000001 on a rig's screen.
+    return tuple(float(f"{use + (maximum - use) * step / count:.12g}") for step in range(1, count + 1))
+
+
+def equal_split(use: float, maximum: float, count: int, hours: float) -> tuple[Step, ...]:
+    """The plan that needs no model: even levels, each for the same time."""
+    return checked_steps([(level, hours / count) for level in step_levels(use, maximum, count)])
+
+
+def repeats_needed(
+    sd: float, precision: float, confidence: float = 0.95, two_sided: bool = False, sd_known: bool = True
+) -> int:
+    """How many repeats put their mean within `precision` of the truth.
+
+    If the sd will be estimated from those same repeats, Student's t takes the normal quantile's place.
+    """
+    require_positive(sd=sd, precision=precision)
+    if not 0.5 < confidence < 1:
+        raise InputError(f"the confidence is {confidence:g}", "Give one above 0.5 and below 1")
+    level = (1 + confidence) / 2 if two_sided else confidence
+    needed = (special.ndtri(level) * sd / precision) ** 2
+    if needed > 1e9:
+        raise InputError("this needs over 1e9 repeats", "Give the sd and the precision in the same unit")
+    count = max(1 if sd_known else 2, math.ceil(needed))
+    while not sd_known and special.stdtrit(count - 1, level) * sd / math.sqrt(count) > precision:
+        count += 1
+    return count
