@@ -55,6 +55,7 @@ def compare_runs(normal: Readings, accelerated: Readings) -> Achieved:
         cause = "the value rises in one run and falls in the other"
         raise InputError(cause, "Give the same indicator for both", accelerated.file)
     (slow_start, slow_end), (fast_start, fast_end) = _span(slow, normal.file), _span(fast, accelerated.file)
+    slow_times, fast_times = (max((curve.time_h for curve in run), key=_spacing) for run in (slow, fast))
 
     def shared(factor: float) -> tuple[float, float]:
         return max(slow_start, factor * fast_start), min(slow_end, factor * fast_end)
@@ -62,9 +63,12 @@ def compare_runs(normal: Readings, accelerated: Readings) -> Achieved:
     def trends(ln_factor: float) -> tuple[Floats, Floats]:
         factor = math.exp(ln_factor)
         start, end = shared(factor)
+        # Straight lines between readings cut a curve's corners, so cut the same ones in both runs.
+        times = max(slow_times, factor * fast_times, key=_spacing)
+        knots = np.concatenate([[start], times[(times > start) & (times < end)], [end]])
         return (
-            sign * np.array([_rise_and_bend(curve, start, end) for curve in slow]),
-            sign * np.array([_rise_and_bend(curve, start / factor, end / factor) for curve in fast]),
+            sign * np.array([_rise_and_bend(curve, knots) for curve in slow]),
+            sign * np.array([_rise_and_bend(curve, knots / factor) for curve in fast]),
         )
 
     def gap(ln_factor: float) -> tuple[float, float]:
@@ -145,6 +149,10 @@ def _span(curves: tuple[Curve, ...], file: str) -> tuple[float, float]:
     return float(start), float(end)
 
 
+def _spacing(time_h: Floats) -> float:
+    return float(time_h[-1] - time_h[0]) / (len(time_h) - 1)
+
+
 def _fewest(curves: tuple[Curve, ...], start: float, end: float, factor: float = 1.0) -> int:
     times = (factor * curve.time_h for curve in curves)
     return min(int(((hours >= start * 0.999) & (hours <= end * 1.001)).sum()) for hours in times)
@@ -165,17 +173,14 @@ def _direction(curves: tuple[Curve, ...], file: str) -> float:
     return math.copysign(1.0, score)
 
 
-def _rise_and_bend(curve: Curve, start: float, end: float) -> tuple[float, float]:
-    """The rise of the best line through the curve from start to end, and the sag of the best parabola.
+def _rise_and_bend(curve: Curve, knots: Floats) -> tuple[float, float]:
+    """The rise of the best line through the curve over the knots, and the sag of the best parabola.
 
     Both are integrals against Legendre polynomials, so neither depends on the unit's baseline.
     """
-    knots = np.concatenate([[start], curve.time_h[(curve.time_h > start) & (curve.time_h < end)], [end]])
-    y, x = (
-        np.interp(knots, curve.time_h, curve.value - curve.value[0]),
-        2 * (knots - start) / (end - start) - 1,
-    )
-    # Simpson's rule is exact here, as the curve is straight between readings.
+    y = np.interp(knots, curve.time_h, curve.value - curve.value[0])
+    x = 2 * (knots - knots[0]) / (knots[-1] - knots[0]) - 1
+    # Simpson's rule is exact here, as the curve is taken as straight between knots.
     xs = np.concatenate([x[:-1], (x[:-1] + x[1:]) / 2, x[1:]])
     width = (x[1:] - x[:-1]) / 6
     weighted = np.concatenate([width * y[:-1], 2 * width * (y[:-1] + y[1:]), width * y[1:]])

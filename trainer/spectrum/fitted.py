@@ -70,7 +70,7 @@ def fitted_mechanism(model: WearModel, spectrum: Spectrum) -> Mechanism:
         used,
         lambda loads: exposures(model, duty(loads, np.ones(len(loads[used[0]])))),
         doubts,
-        ln_damage_draws,
+        ln_damage_draws if len(model.draws) > 1 else None,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from shared.errors import InputError, suggest
 from shared.model.laws import ZERO_C_IN_KELVIN, Floats, phi
+from shared.units import parse_heading
 from trainer.spectrum.phases import Loads, Spectrum, of_quantity, only, stress_called, with_word
 
 # Wear is equation 5 of Chen, Zhang and Li (ICAS 2016). Fatigue has a ball bearing's load-life exponent.
@@ -75,7 +76,7 @@ def _possible_loads(spectrum: Spectrum) -> list[str]:
 def _power_law(kind: str, spectrum: Spectrum, load: str | None, exponent: float) -> Mechanism:
     if not 0 < exponent <= _LARGEST_EXPONENT:
         raise InputError(f"{kind} cannot have the exponent {exponent:g}", "Give one above 0, up to 30")
-    if load and of_quantity([load], "temperature"):
+    if load and parse_heading(load).quantity == "temperature":
         raise InputError(f"{load} is no load for a power law", "Name a pressure, flow, torque or force")
     possible = [load] if load else _possible_loads(spectrum)
     if len(possible) > 1:

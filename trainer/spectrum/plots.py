@@ -62,10 +62,13 @@ def plot_spectrum(test: Accelerated, path: AnyPath) -> None:
 def plot_runs(achieved: Achieved, path: AnyPath) -> None:
     """Both runs as they were read, and again with the accelerated run's time stretched."""
 
+    from_new = all(curve.time_h[0] == 0 for curve in (*achieved.normal, *achieved.accelerated))
+
     def draw(figure: Figure) -> None:
         stretched = f"normal hours (accelerated hours x {achieved.factor:.3g})"
         for place, (label, factor) in enumerate((("hours on the rig", 1.0), (stretched, achieved.factor)), 1):
-            axes = add_axes(figure, label, "value" * (place == 1), (1, 2, place))
+            as_change = from_new and place == 2
+            axes = add_axes(figure, label, "change from new" if as_change else "value", (1, 2, place))
             for (colour, marker), run, curves, stretch in (
                 (SERIES[0], "normal", achieved.normal, 1.0),
                 (SERIES[1], "accelerated", achieved.accelerated, factor),
@@ -73,7 +76,7 @@ def plot_runs(achieved: Achieved, path: AnyPath) -> None:
                 for curve in curves:
                     axes.plot(
                         curve.time_h * stretch,
-                        curve.value,
+                        curve.value - as_change * curve.value[0],
                         color=colour,
                         marker=marker if len(curve.value) <= 60 else "",
                         markersize=2.5,
