@@ -88,9 +88,8 @@ def one(pumps, truth, seed):
 
 def accuracy(seeds):
     print(f"B10 on {seeds} simulated fleets a row: the rig alone, then with the field. Medians.\n")
-    print(
-        "| in the field | pumps | error | 90% interval, high over low | interval held |\n|---|---|---|---|---|"
-    )
+    print("| in the field | pumps | error | 90% interval, high over low | interval held |")
+    print("|---|---|---|---|---|")
     for row, (name, pumps, rate, bend) in enumerate(CASES):
         results = np.array([one(pumps, field_truth(rate, bend), 1000 * row + seed) for seed in range(seeds)])
         low, middle, high = results.transpose(2, 1, 0)

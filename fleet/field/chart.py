@@ -40,7 +40,7 @@ class _Panel:
         yield _text(self.left, _TOP - 11, key)
         yield _text(self.left + _SIZE / 2, _TOP + _SIZE + 38, x_label, 'text-anchor="middle"')
         turned = (
-            f'transform="translate({self.left - 42} {_TOP + _SIZE / 2}) rotate(-90)" text-anchor="middle"'
+            f'transform="translate({self.left - 47} {_TOP + _SIZE / 2}) rotate(-90)" text-anchor="middle"'
         )
         yield _text(0, 0, y_label, turned)
 

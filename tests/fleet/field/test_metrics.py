@@ -1,0 +1,115 @@
+"""Each expected value is worked out by hand."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fleet.field.life import Undated, forecasts_at, observed_crossing, prognostic_horizon_h
+from fleet.field.wear import check_wear
+from shared.blobs import pack_usage
+from shared.field_runs import Captures, Skipped, believed_captures, usable_run
+from shared.model.laws import Stress
+from shared.model.wear_model import Parameters, WearModel
+from tests.field_pumps import RIPPLE, steady_pump, with_stretch
+
+Z95 = 1.644854
+
+
+def model(sigma=1e-9, **parameters):
+    """0.02 an hour at 4 bar and 1700 rpm, with an exponent of 6."""
+    law = Parameters.single(math.log(0.02), (6.0,), math.log(sigma), (0.0,), **parameters)
+    return WearModel("joint", 35.0, "rising", (Stress("p", "pressure", "power", 4, 3, 8),), 1700.0, law, law)
+
+
+def check(pump, model):
+    return check_wear(usable_run(pump, believed_captures(pump, RIPPLE), model.stresses, False), model)
+
+
+def test_the_prediction_keeps_the_peaks_and_ignores_the_captures():
+    # 99 h at 4 bar, and 1 h at twice the pressure and half the speed: 99 + 64 / 2 hours' worth.
+    peak = pack_usage(np.array([[99 * 3600.0, 1700, 4, 105], [3600.0, 850, 8, 105]]))
+    for rate in (0.01, 0.03):
+        found = check(with_stretch(steady_pump(rate), 8, usage=peak), model())
+        assert found.predicted == pytest.approx(0.02 * (1000 - 0.25 + 31))
+        assert found.observed == pytest.approx(rate * (1000 - 0.25))
+
+
+def test_the_interval_holds_each_source_of_doubt():
+    mean = 0.02 * 999.75
+    spread = check(steady_pump(), model(unit_spread=0.2))
+    assert [spread.low, spread.high] == pytest.approx(mean * np.exp([-0.2 * Z95, 0.2 * Z95]), rel=0.01)
+    scatter = check(steady_pump(), model(sigma=0.1, reading_noise=2.0))
+    sd = math.sqrt(0.1**2 * 999.7 + 2.0**2 * (1 + 1 / 4))
+    assert [scatter.low, scatter.high] == pytest.approx([mean - Z95 * sd, mean + Z95 * sd], abs=0.05 * sd)
+    two = Parameters(*(np.repeat(column, 2, axis=0) for column in vars(model().estimate).values()))
+    doubt = check(steady_pump(), replace(model(), draws=replace(two, ln_drift=np.log([0.01, 0.04]))))
+    assert [doubt.low, doubt.high] == pytest.approx([mean / 2, mean * 2])
+
+
+def test_a_time_exponent_a_falling_indicator_and_a_young_pump():
+    roots = np.sqrt([0.1, 0.2, 0.3, 0.4]).mean()
+    assert check(steady_pump(), model(time_exponent=0.5)).predicted == pytest.approx(
+        0.02 * (1000**0.5 - roots)
+    )
+    assert check(steady_pump(-0.02), replace(model(), direction="falling")).observed == pytest.approx(19.995)
+    with pytest.raises(Skipped, match="too_young"):
+        check(steady_pump(), model(reading_noise=10.0))
+
+
+def captures(hours, rate=0.02):
+    hours = np.array(hours, float)
+    return Captures(range(len(hours)), hours, 1000 + rate * hours, 0.5, 0)
+
+
+def test_the_crossing_lies_between_captures_and_allows_for_wear_before_the_baseline():
+    for sign in (1, -1):
+        found = observed_crossing(
+            captures([10, 20, 30, 40, *range(100, 2001, 100)], sign * 0.02), sign, 35, False
+        )
+        assert (found.life_h, found.doubt_h, found.extrapolated) == pytest.approx((1750, 25, False))
+
+
+def test_a_pump_short_of_the_threshold_has_no_life_unless_removed_at_its_edge():
+    nearly = captures([0, 0, 0, 0, *range(100, 1701, 100)])  # 34 of 35
+    assert observed_crossing(nearly, 1, 35, removed=False) is None
+    found = observed_crossing(nearly, 1, 35, removed=True)
+    assert (found.life_h, found.extrapolated) == (pytest.approx(1750), True)
+    assert observed_crossing(nearly, 1, 36, removed=True) is None
+    nearly.omega_rad_s[-3] = 1040  # one high capture
+    assert observed_crossing(nearly, 1, 35, removed=False) is None
+
+
+@pytest.mark.parametrize("hours", [[0, 0, 0, 0, 1000, 1500, 2000], range(500, 3000, 100)])
+def test_sparse_captures_or_a_late_baseline_cannot_date_a_crossing(hours):
+    with pytest.raises(Undated):
+        observed_crossing(captures(hours), 1, 35, False)
+
+
+REPORTS = np.array(
+    [
+        [0, 500, 1000, 2000],
+        [260, 900, 1110, 1500],
+        [500, 400, 550, 700],
+        [850, 90, 150, 200],
+        [900, 50, 70, 99.0],
+    ]
+)
+
+
+def test_alpha_lambda_takes_the_next_forecast_if_it_is_near():
+    found = forecasts_at(REPORTS, 1000.0)
+    assert [(each.share_of_life, each.held) for each in found] == [(0.25, False), (0.5, True), (0.9, False)]
+    assert [each.error for each in found] == pytest.approx([0.5, 0.1, -0.3])
+
+
+def test_the_horizon_starts_when_the_forecast_stays_in_the_band():
+    # The forecast lives are 1000, 1370, 1050, 1000 and 970.
+    assert [prognostic_horizon_h(REPORTS, 1000.0, alpha) for alpha in (0.4, 0.2, 0.04, 0.01)] == [
+        1000,
+        500,
+        150,
+        0,
+    ]
+    assert math.isnan(prognostic_horizon_h(REPORTS[:3], 1000.0, 0.2))  # silent for the second half
