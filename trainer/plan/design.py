@@ -58,12 +58,12 @@ def assess_plan(model: WearModel, schedule: Schedule, use: float) -> Plan:
     if found.crossing_h is not None:
         warnings.append(
             f"A typical pump crosses the threshold early, after {hours_text(found.crossing_h)} h "
-            f"of {schedule.hours:g}, and later readings are not counted. Shorten the high steps or lower them."
+            f"of {schedule.hours:g}, and later readings are not counted. Shorten or lower the high steps."
         )
     elif found.crossing_chance > CROSSING_WARNED_AT:
         warnings.append(
             f"Each pump has a {found.crossing_chance:.0%} chance to cross the threshold before "
-            "the test ends. Shorten the high steps or lower them."
+            "the test ends. Shorten or lower the high steps."
         )
     if found.law_check is None:
         warnings.append("The stress law cannot be checked: that takes readings at three levels or more.")

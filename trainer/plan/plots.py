@@ -36,15 +36,22 @@ def draw_schedule(figure: Figure, schedule: Schedule, stress: str) -> None:
 def draw_design(
     figure: Figure, model: WearModel, plans: Mapping[str, Plan], rows: Sequence[TradeOff]
 ) -> None:
-    """Above, the plans and the wear that they cause. Below, the trade-offs of the first."""
+    """Above, two plans, their wear and their intervals. Below, the trade-offs of the first."""
     name, truth = model.stresses[0].name, model.estimate
-    steps_axes = add_axes(figure, _HOURS, short(name), (2, 2, 1))
-    wear_axes = add_axes(figure, _HOURS, "wear of a typical pump", (2, 2, 2))
-    for (label, plan), colour in zip(plans.items(), (BLUE, GREY), strict=True):
+    steps_axes = add_axes(figure, _HOURS, short(name), (2, 3, 1))
+    wear_axes = add_axes(figure, _HOURS, "wear of a typical pump", (2, 3, 2))
+    life_axes = add_axes(figure, "", "B10 and its 90% interval, h", (2, 3, 3))
+    for place, (label, plan) in enumerate(plans.items()):
+        colour = GREY if place else BLUE
         _stairs(steps_axes, plan.schedule, colour, label)
         _, levels, hours, time_h = np.array(plan.schedule.rows()).T
         exposure = np.cumsum(exposures(model, Duty(hours, {name: levels})))
         wear_axes.plot(time_h, math.exp(truth.ln_drift[0]) * exposure ** truth.time_exponent[0], color=colour)
+        life_axes.plot([place] * 2, plan.precision.b10_interval_h, "_-", color=colour, markersize=10)
+        life_axes.plot([place], [plan.precision.b10_h], "o", color=colour)
+    life_axes.set(yscale="log", xlim=(-0.5, 1.5))
+    life_axes.set_xticks([0, 1], list(plans))
+    log_ticks(life_axes.yaxis)
     wear_axes.axhline(model.threshold, color=RED, linestyle="--", linewidth=1, label="threshold")
     wear_axes.set_ylim(0, 1.25 * model.threshold)
     wear_axes.legend(loc="upper left")

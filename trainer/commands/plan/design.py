@@ -99,7 +99,7 @@ def run_design(args: argparse.Namespace) -> Output:
     if args.output:
         plan.schedule.write(args.output, stress)
     if args.plot:
-        save_plot(args.plot, lambda figure: draw_design(figure, model, plans, rows), (8, 5.5))
+        save_plot(args.plot, lambda figure: draw_design(figure, model, plans, rows), (9, 5.5))
 
     lines = ["Recommended plan", *common.schedule_lines(plan.schedule, stress)]
     lines += [
