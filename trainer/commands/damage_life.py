@@ -132,6 +132,10 @@ def _lines(fitted: DamageLife, forecasts: Sequence[Forecast], simulated: bool) -
         (least, most), (short_h, long_h) = now.spent_interval_pct, now.remaining_interval_h
         yield (
             f"  {now.unit} at {number(now.time_h)} h: {now.spent_pct:.0f}% spent "
-            f"({least:.0f} to {most:.0f}), {number(now.remaining_h)} h left "
-            f"({number(short_h)} to {number(long_h)})"
+            f"({least:.0f} to {most:.0f}), {_rough(now.remaining_h)} h left "
+            f"({_rough(short_h)} to {_rough(long_h)})"
         )
+
+
+def _rough(hours: float) -> str:
+    return number(float(f"{hours:.3g}"))

@@ -97,29 +97,3 @@ def fit_curve(profiles: Floats) -> Curve:
 def folds(count: int, most: int) -> list[NDArray[np.bool_]]:
     """Which runs each fold leaves out: one apiece, or every `most`th when there are more."""
     return [np.arange(count) % most == fold for fold in range(min(count, most))]
-
-
-def looks_cumulative(runs: Sequence[Run]) -> bool:
-    """Whether the values move one way only, and do so in the first half of life too."""
-    levels = np.mean([np.interp(SHARES * run.end_h, run.time_h, run.value) for run in runs], axis=0)
-    moves = np.diff(levels.reshape(10, -1).mean(axis=1))
-    travel = np.abs(moves).sum()
-    return bool(abs(moves.sum()) > 0.9 * travel and abs(moves[:5].sum()) > 0.05 * travel)
-
-
-def likely_kind(runs: Sequence[Run], step_h: float) -> Kind:
-    """The paper's signal, unless the shape of the runs and the plain curve's left-out error say otherwise."""
-    cumulative = looks_cumulative(runs)
-    if len(runs) < 3:
-        return "cumulative" if cumulative else "signal"
-
-    def error(kind: Kind) -> float:
-        rule = learn_rule(runs, kind, step_h)
-        profiles = np.array([profile(run, rule) for run in runs])
-        misses = [fit_curve(profiles[~out])(profiles[out]) - SHARES for out in folds(len(runs), 10)]
-        return float(np.sqrt(np.mean(np.concatenate(misses) ** 2)))
-
-    signal = error("signal")
-    if cumulative and error("cumulative") < 1.5 * signal:  # a rate that only rises looks the same
-        return "cumulative"
-    return "increment" if error("increment") < 0.5 * signal - 0.002 else "signal"

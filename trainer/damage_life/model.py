@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from shared.model.laws import Floats
-from trainer.damage_life.damage import DamageRule, Kind, damage_at, learn_rule, likely_kind, profile
+from trainer.damage_life.damage import DamageRule, Kind, damage_at, learn_rule, profile
 from trainer.damage_life.equation import STEPS_PER_LIFE, Equation
+from trainer.damage_life.kinds import likely_kind
 from trainer.damage_life.runs import Run
 from trainer.damage_life.search import fit_equation
 
 MOST_LIVES = 20  # how many typical lives a run may last
-_SLOWEST = 1 / (MOST_LIVES * STEPS_PER_LIFE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class Model:
 
     rule: DamageRule
     step_h: float
+    longest_h: float  # no life is taken to be longer
     failure_damage: float  # the fitted runs' mean
     equation: Equation
 
@@ -30,7 +31,7 @@ class Model:
         by_step = self.equation.spent(_step_damage(run, self.rule, self.step_h))
         steps = np.arange(1, len(by_step) + 1)
         # Between steps the last estimate of the life stands, and before the first the typical life.
-        per_step = np.append(1 / STEPS_PER_LIFE, np.clip(by_step / steps, _SLOWEST, None))
+        per_step = np.append(1 / STEPS_PER_LIFE, np.maximum(by_step / steps, self.step_h / self.longest_h))
         elapsed = run.time_h / self.step_h
         spent: Floats = np.minimum(per_step[elapsed.astype(int)] * elapsed, 1)
         return spent
@@ -66,7 +67,9 @@ def fit_model(runs: Sequence[Run], kind: Kind | None, order: int) -> Model:
                 "Check the values and --value, or remove the run",
             )
     damage, truth = _stretched(runs, rule, step_h, profiles[:, -1])
-    return Model(rule, step_h, float(profiles[:, -1].mean()), fit_equation(profiles, damage, truth, order))
+    equation = fit_equation(profiles, damage, truth, order)
+    longest_h = 3 * max(run.end_h for run in runs)
+    return Model(rule, step_h, longest_h, float(profiles[:, -1].mean()), equation)
 
 
 def _stretched(runs: Sequence[Run], rule: DamageRule, step_h: float, final: Floats) -> tuple[Floats, Floats]:

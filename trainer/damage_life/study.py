@@ -13,8 +13,9 @@ from scipy.special import stdtrit
 
 from shared.errors import InputError, suggest
 from shared.model.laws import Floats
-from trainer.damage_life.damage import KINDS, SHARES, Kind, folds, likely_kind, looks_cumulative
+from trainer.damage_life.damage import KINDS, SHARES, Kind, folds
 from trainer.damage_life.equation import STEPS_PER_LIFE
+from trainer.damage_life.kinds import clearly_better, likely_kind, moves_one_way
 from trainer.damage_life.model import Model, check_length, fit_model, typical_step_h
 from trainer.damage_life.runs import Run
 
@@ -182,9 +183,11 @@ def _doubt_runs(runs: Sequence[Run], check: Sequence[Run], model: Model, value: 
             MEANINGS[kind],
             kind,
         )
-    elif likely != kind and (kind == "signal" or looks_cumulative(runs) != (kind == "cumulative")):
+    elif likely != kind and (
+        moves_one_way(runs) != (kind == "cumulative") or clearly_better(runs, likely, kind, model.step_h)
+    ):
         log.warning("The values look like %s. Try --value %s.", MEANINGS[likely], likely)
-    elif value is None and looks_cumulative(runs):
+    elif value is None and moves_one_way(runs):
         log.warning("The values move one way only. If they are accumulated already, add --value cumulative.")
     if model.rule.magnitude:
         log.warning("The values swing about zero, so their magnitudes were summed.")
