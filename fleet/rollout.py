@@ -23,6 +23,7 @@ from shared.model.wear_model import WearModel
 log = logging.getLogger(__name__)
 
 ANSWER_WITHIN_S = 60.0
+TELL_EVERY = 500  # vehicles
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ def roll_out(
             with engine.begin() as connection:
                 insert = upsert(connection, rollouts).on_conflict_do_nothing()
                 connection.execute(insert, row | {"vehicle_id": name})
+            if confirmed % TELL_EVERY == 0:
+                log.warning("Sent %d of %d updates.", confirmed, len(names))
     except InputError as error:
         if not confirmed:
             raise
@@ -97,11 +100,18 @@ def _check_names(engine: Engine, names: Sequence[str], going_back: bool) -> None
             remedy = "Use 1 to 64 characters, none of them /, + or #"
             raise InputError(f"{name!r} cannot name a vehicle", remedy)
     if unheard := set(names) - set(known_vehicles(engine)):
-        log.warning("Not heard from yet, so check the spelling: %s", ", ".join(sorted(unheard)))
+        log.warning("Not heard from, so check the spelling and --database: %s", ", ".join(sorted(unheard)))
     if going_back:
-        unsure = {sent.vehicle_id for sent in latest_rollouts(engine) if sent.result != "applied"}
-        if unsure := unsure & set(names):
-            words = "These have not applied their last update, and may go back further than you mean: %s"
+        # Among them are those that a trial on a few vehicles left out.
+        sent = latest_rollouts(engine)
+        newest = max((one.serial for one in sent if one.action == "model"), default=0)
+        sure = {
+            one.vehicle_id
+            for one in sent
+            if one.action == "rollback" or (one.serial == newest and one.result == "applied")
+        }
+        if unsure := set(names) - sure:
+            words = "These have not applied the newest model, and may go back further than you mean: %s"
             log.warning(words, ", ".join(sorted(unsure)))
 
 

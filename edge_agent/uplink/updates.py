@@ -50,6 +50,8 @@ def _obey(store: Store, update: Update) -> None:
     if update.serial <= latest:
         raise InputError(f"update {update.serial} is not newer than update {latest}", "Roll it out afresh")
     store.set_fact("update_serial", str(update.serial))
+    if update.action == "rollback" and store.fact("went_back_to") == store.model_sha256:
+        return  # the previous model is now the withdrawn one, and a repeated order must not bring it back
     model = (
         model_from_text(update.model or "", "update")
         if update.action == "model"
@@ -58,3 +60,4 @@ def _obey(store: Store, update: Update) -> None:
     if model is None:
         raise InputError("there is no earlier model to go back to", "Roll out the model that you want")
     store.use_model(model)
+    store.set_fact("went_back_to", store.model_sha256 if update.action == "rollback" else None)

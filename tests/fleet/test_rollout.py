@@ -82,7 +82,7 @@ def test_serials_rise_when_the_clock_has_gone_back(engine, mosquitto, fleet):
     broker = ("--host", "127.0.0.1", "--port", mosquitto.start().port, "--no-tls")
     ran = fleet("rollout", "--rollback", "--all", *where, *broker)
     assert ran.json == {"serial": 2**50 + 1, "vehicles": ["a", "b"]}
-    assert "further than you mean: a" in ran.err
+    assert "further than you mean: a, b" in ran.err
     answers = [
         message("update-result", 2, "a", serial=2**50),
         message("update-result", 2, "b", serial=2**50 + 1),

@@ -51,6 +51,17 @@ def test_a_model_waits_for_the_vehicle_is_applied_once_and_can_be_taken_back(tmp
     assert answers == [(1, "applied", model_checksum(faster(QUIET, 3))), (2, "applied", before.model_sha256)]
 
 
+def test_going_back_twice_does_not_return_to_the_withdrawn_model(tmp_path, key):
+    config, public = connected_vehicle(tmp_path, free_port(), KEYED), read_public_key(tmp_path / "fleet.pub")
+    bad, good = faster(QUIET, 3), faster(QUIET, 1)
+    story = ((bad, bad), (None, QUIET), (None, QUIET), (good, good), (QUIET, QUIET), (None, good))
+    for serial, (sent, in_use) in enumerate(story, 1):
+        with open_store(config, writable=True) as store:
+            take_update(store, sign_update(order(serial, sent), key), public)
+            store.save()
+        assert read_status(config).model_sha256 == model_checksum(in_use), serial
+
+
 BAD = {
     "not signed": lambda key: json.dumps({"order": "{}"}).encode(),
     "is not signed": lambda key: model_to_text(QUIET).encode(),
