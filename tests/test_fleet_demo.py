@@ -36,20 +36,21 @@ def demo(tmp_path, *words):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
-def test_a_service_lamp_reaches_the_dashboard(tmp_path, mosquitto):
-    with demo(tmp_path, "--until-lamp", "--seconds", "240") as process:
-        out = process.stdout.read()
+def test_a_service_lamp_reaches_the_dashboard_and_ctrl_c_stops_everything(tmp_path, mosquitto):
+    with demo(tmp_path, "--seconds", "240") as process:
+        out = ""
+        while (line := process.stdout.readline()) and "simulated-01: service" not in out + line:
+            out += line
+        os.killpg(process.pid, signal.SIGINT)  # Ctrl-C
+        out += line + process.stdout.read()
+        assert "has stopped, and its files" in out
         assert "simulated-01: service" in out, out
         assert "simulated-04: ok" in out
         assert "simulated-04: service" not in out
 
 
-@pytest.mark.parametrize("how", ["SIGTERM", "Ctrl-C"])
-def test_a_signal_stops_everything(tmp_path, mosquitto, how):
-    with demo(tmp_path, "--seconds", "120") as process:
+def test_sigterm_stops_everything_while_it_starts(tmp_path, mosquitto):
+    with demo(tmp_path, "--until-lamp", "--seconds", "120") as process:
         assert any("http://127.0.0.1:" in line for line in process.stdout)
-        if how == "SIGTERM":
-            process.terminate()
-        else:
-            os.killpg(process.pid, signal.SIGINT)
+        process.terminate()
         assert "has stopped, and its files" in process.stdout.read()

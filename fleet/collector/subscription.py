@@ -148,4 +148,5 @@ class Subscription:
         self.subscribed, self._arrivals_when_asked = False, None
         # Their ids died with the connection. They are still stored, for a broker that crashed has lost them.
         self._held = list(dict.fromkeys((name, payload, None) for name, payload, _ in self._held))
-        self._note(f"disconnected: {reason}; check TLS, and that no other collector has this one's name")
+        checks = "check the TLS options, and that no other collector has this one's name or certificate"
+        self._note(f"disconnected: {reason}; if it recurs, {checks}")

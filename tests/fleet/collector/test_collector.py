@@ -7,9 +7,11 @@ import pytest
 from fleet.collector import collector
 from fleet.collector.ingest import Counts, store
 from fleet.database.connect import open_database
-from fleet.database.schema import reports, set_aside, vehicles
+from fleet.database.schema import events, reports, set_aside, stretches, vehicles
 from shared.messages.topics import MAX_MESSAGE_BYTES
 from tests.broker import mosquitto, wait_for  # noqa: F401
+from tests.edge_agent.state.driving import read
+from tests.edge_agent.uplink.vehicle import connected_vehicle, running, waiting
 from tests.fleet.collector.messages import message, online, rows
 from tests.fleet.collector.parts import ShippedBroker, collectors, count, publish
 from tests.postgres import PASSWORD, postgres  # noqa: F401
@@ -101,6 +103,24 @@ def test_a_lone_collector_may_be_away_while_the_broker_restarts(tmp_path, mosqui
     assert [row.reason for row in rows(engine, set_aside)] == ["oversized"]
     second.process.terminate()
     assert second.says('"set_aside": 1').process.wait() == 0
+    engine.dispose()
+
+
+def test_an_agent_loses_nothing_to_a_broker_that_forgot_the_group(tmp_path, mosquitto, start):
+    broker, engine = ShippedBroker(mosquitto).start(), open_database(tmp_path / "fleet.sqlite", create=True)
+    words = ("--database", tmp_path / "fleet.sqlite", "--group", "g", *broker.options("collector-1"))
+    start(*words).says("Collecting").kill()
+    broker.stop()
+    broker.start()
+    login = broker.login("truck-017")
+    files = "".join(f'{key} = "{getattr(login, key)}"\n' for key in ("ca_file", "cert_file", "key_file"))
+    with running(connected_vehicle(tmp_path, mosquitto.port, files)) as truck:
+        read(truck.store, 0, 0, 0, 0, 40, 40, 40)
+        truck.until(lambda: len(waiting(truck.store)) < 10 or truck.uplink.link.problem)
+        start(*words)
+        truck.until(lambda: not waiting(truck.store))
+    wait_for(lambda: (count(engine, events), count(engine, stretches)) == (8, 7))
+    assert (rows(engine, reports)[0].seq, rows(engine, vehicles)[0].flag) == (1, "service")
     engine.dispose()
 
 
