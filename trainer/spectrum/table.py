@@ -33,6 +33,8 @@ def read_spectrum(path: AnyPath, hours: float | None = None, *, columns: Mapping
     expect = (*_PHASE, *_DURATION, "share", "pump_rpm", "pressure_bar")
     with open_table(path, expect=expect, columns=columns) as table:
         phase = table.find(*_PHASE)
+        if phase and not any(map(str.strip, table.sample(phase))):
+            phase = None
         shares = [column for column in table.columns if normalise(column.label) in _SHARE]
         duration = table.find(*_DURATION)
         length = duration if duration and duration not in shares else table.only(shares, "share")
