@@ -69,7 +69,7 @@ def model_from_text(content: str | bytes, file: AnyPath) -> WearModel:
     if not isinstance(body, dict) or body.get("format") != FORMAT:
         raise InputError("this is not a pumpwatch model", "Name the file that `fit -o` wrote", file)
     if body.get("version") != VERSION:
-        cause = f"the format version is {body.get('version')}, and this release reads {VERSION}"
+        cause = f"the format version is {body.get('version')!r}, and this release reads {VERSION}"
         raise InputError(cause, "Upgrade pumpwatch", file, "key version")
     try:
         intact = body.pop("sha256", None) == _checksum(body)
