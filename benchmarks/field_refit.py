@@ -2,6 +2,7 @@
 
 python -m benchmarks.field_refit [SEEDS]
 python -m benchmarks.field_refit speed
+python -m benchmarks.field_refit intervals
 """
 
 import logging
@@ -13,8 +14,10 @@ from functools import cache
 import numpy as np
 
 from benchmarks.field_fleet import RELIEF_BAR, capture_omega, field_truth
+from fleet.field.wear import check_wear
 from shared.blobs import pack_usage, unpack_usage
 from shared.field_records import FieldPump, FieldRecords, FieldStretch
+from shared.field_runs import believed_captures, usable_run
 from shared.vehicle.usage import Usage, usage_duty
 from trainer.fitting.fit import fit
 from trainer.life.estimate import Lives
@@ -116,6 +119,18 @@ def speed():
         )
 
 
+def intervals(count=500):
+    """How often validate's 90% interval holds when the model is the truth."""
+    truth, held = field_truth(1.6), 0
+    for pump in simulate_records(count, truth, np.random.default_rng(0)).pumps:
+        check = check_wear(
+            usable_run(pump, believed_captures(pump, truth.ripple), truth.stresses, False), truth
+        )
+        held += check.low <= check.observed <= check.high
+    print(f"The 90% interval held for {held} of {count} simulated pumps.")
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    speed() if sys.argv[1:] == ["speed"] else accuracy(int(sys.argv[1]) if sys.argv[1:] else 40)
+    word = sys.argv[1] if sys.argv[1:] else "40"
+    accuracy(int(word)) if word.isdecimal() else {"speed": speed, "intervals": intervals}[word]()

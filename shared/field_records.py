@@ -118,7 +118,7 @@ def read_field_records(path: AnyPath) -> FieldRecords:
         remedy = "Name the file that `pumpwatch-fleet export` wrote, as it wrote it"
         raise InputError("these are not pumpwatch field records", remedy, path)
     if head.get("version") != VERSION:
-        cause = f"the format version is {head.get('version')}, and this release reads {VERSION}"
+        cause = f"the format version is {head.get('version')!r}, and this release reads {VERSION}"
         raise InputError(cause, "Upgrade pumpwatch", path, "line 1")
     count = -1
     for _, line in lines:

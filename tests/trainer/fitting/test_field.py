@@ -10,6 +10,7 @@ from benchmarks.field_refit import b10_h, simulate_records
 from shared.blobs import pack_usage
 from shared.errors import InputError
 from shared.field_records import FieldRecords, FieldStretch
+from shared.model.duty import Duty
 from shared.model.laws import Stress
 from shared.model.wear_model import Parameters
 from shared.ripple.settings import RippleSettings
@@ -18,7 +19,10 @@ from tests.support import DATA
 from trainer.fitting import field
 from trainer.fitting.field import field_units
 from trainer.fitting.fit import fit
+from trainer.fitting.history import History
+from trainer.fitting.joint.checks import residual_warnings, unit_fits
 from trainer.fitting.joint.likelihood import Likelihood
+from trainer.fitting.joint.posterior import Posterior
 from trainer.simulate.rig import simulate_rig, write_readings
 from trainer.simulate.truth import example_pump
 
@@ -126,3 +130,20 @@ def test_only_fit_takes_field_records_and_never_writes_over_them(tmp_path, pumpw
     ran = pumpwatch("fit", *words, "-o", tmp_path / "m.json", "--prior", "field_rate=1", "--json")
     assert (ran.json["field_rate"], ran.json["field"]["pumps"]) == (1, 2)
     assert "speeds are ignored" in ran.err
+
+
+def test_hundreds_of_pumps_that_follow_the_model_raise_no_alarm_and_a_wander_does():
+    rng, law = np.random.default_rng(0), Parameters.single(0.0, (), 0.0, (), unit_spread=0.5)
+    time_h = np.arange(9.0) * 10
+
+    def warnings(wander):
+        steps = rng.normal(0, 10**0.5, (400, 9))
+        steps = steps[:, 1:] + wander * steps[:, :-1] + 10 * np.exp(rng.normal(0, 0.5, (400, 1)))
+        duty = Duty(np.full(8, 10.0), {})
+        pumps = [History("p", time_h, np.r_[0, np.cumsum(each)], duty, np.arange(1, 9)) for each in steps]
+        likelihood = Likelihood(pumps, (), None)
+        posterior = Posterior(likelihood, (), {}, likelihood)
+        return " ".join(residual_warnings(posterior, likelihood, unit_fits(likelihood, law), 0.5))
+
+    assert "correlated" not in warnings(0.0)
+    assert "The field residuals reject the model: neighbouring ones are correlated" in warnings(0.4)

@@ -12,6 +12,7 @@ from scipy.special import chdtrc, ndtr
 
 from shared.model.laws import Floats
 from shared.model.wear_model import Parameters
+from trainer.fitting.joint.kappa import SMALLEST_SPREAD
 from trainer.fitting.joint.likelihood import Likelihood
 from trainer.fitting.joint.posterior import Posterior
 
@@ -84,7 +85,7 @@ def prior_warnings(posterior: Posterior, points: Floats) -> Iterator[str]:
 
 
 def residual_warnings(
-    posterior: Posterior, likelihood: Likelihood, units: Sequence[UnitFit]
+    posterior: Posterior, likelihood: Likelihood, units: Sequence[UnitFit], spread: float
 ) -> Iterator[str]:
     """Under the model the residuals are independent and standard normal. Test that four ways."""
     in_field = likelihood is posterior.field
@@ -103,6 +104,10 @@ def residual_warnings(
             f"at {time_h[worst]:g} h. Check that reading."
         )
     pairs = (residual[1:] * residual[:-1])[owner[1:] == owner[:-1]]
+    if in_field:
+        # Fitting each unit's kappa makes its residuals a little anticorrelated. Over hundreds, that shows.
+        doubt = 1 / (np.bincount(owner, signal**2) + max(spread, SMALLEST_SPREAD) ** -2)
+        pairs += (signal[1:] * signal[:-1] * doubt[owner[1:]])[owner[1:] == owner[:-1]]
     if pairs.any() and 2 * ndtr(-abs(pairs.sum()) / math.sqrt(pairs @ pairs)) < _FALSE_ALARM:
         yield f"{rejected} neighbouring ones are correlated, so the intervals may be too narrow."
     if _rates_differ(residual, signal, time_h):

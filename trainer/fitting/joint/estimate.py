@@ -85,15 +85,16 @@ def fit_joint(
     parameters = posterior.parameters(found.points)
     estimate = _median(parameters)
     units = unit_fits(posterior.likelihood, estimate)
+    spread = float(estimate.unit_spread[0])
     warnings = [
         *prior_warnings(posterior, found.points),
-        *residual_warnings(posterior, posterior.likelihood, units),
+        *residual_warnings(posterior, posterior.likelihood, units, spread),
     ]
     field_draws = None
     if posterior.field:
         in_field, values = posterior.in_field(found.points), posterior.values(found.points)
         warnings += residual_warnings(
-            posterior, posterior.field, unit_fits(posterior.field, _median(in_field))
+            posterior, posterior.field, unit_fits(posterior.field, _median(in_field)), spread
         )
         field_draws = {name: values[name] for name in ("field_rate", "field_noise")}
         parameters = replace(parameters, ln_drift=in_field.ln_drift)
