@@ -55,7 +55,7 @@ def draw_design(
     wear_axes.axhline(model.threshold, color=RED, linestyle="--", linewidth=1, label="threshold")
     wear_axes.set_ylim(0, 1.25 * model.threshold)
     wear_axes.legend(loc="upper left")
-    steps_axes.legend(loc="upper left")
+    steps_axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
 
     chosen = next(iter(plans.values()))
     for column, (varied, words) in enumerate(_VARIED.items()):

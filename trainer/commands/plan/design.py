@@ -107,8 +107,10 @@ def run_design(args: argparse.Namespace) -> Output:
         f"B10 at {stress}={args.use:g} is {hours_text(plan.precision.b10_h)} h. A typical test will show:",
         f"  {'':<13}{'90% interval, h':>20}  high/low  final wear  crosses {model.threshold:<4g}  law check",
         *(_row(name, each) for name, each in plans.items()),
-        "\nHigh/low with other",
     ]
+    if plan.schedule.pumps < 4:
+        lines.append("  With so few pumps the interval varies much from test to test, and is often wider.")
+    lines.append("\nHigh/low with other")
     for varied in dict.fromkeys(row.varied for row in rows):
         cells = (f"{row.value:>6g}: {row.interval_ratio:<6.3g}" for row in rows if row.varied == varied)
         lines.append(f"  {varied.replace('_', ' '):<18}{' '.join(cells)}".rstrip())
