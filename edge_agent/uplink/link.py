@@ -44,7 +44,7 @@ class Link:
         self._outbox = outbox
         self._trouble: str | None = _STARTING
         self._holds: dict[str, _Hold] = {}
-        self._report_every_s = settings.report_every_s
+        self._settings = settings
         self._in_flight: dict[int, tuple[int, str]] = {}  # by MQTT's message id: the order and the kind
         # An answer can come before `publish` has returned its id, so answers wait here.
         self._answers: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
@@ -97,7 +97,8 @@ class Link:
 
     def _settle(self, now_s: float, order: int, kind: str, reason: Any) -> None:
         hold = self._holds.get(kind)
-        if not reason.is_failure and reason.value != NO_SUBSCRIBERS:
+        unheard = reason.value == NO_SUBSCRIBERS and self._settings.wait_for_subscriber
+        if not reason.is_failure and not unheard:
             self._outbox.accept(order)
             if hold and hold.trial == order:
                 del self._holds[kind]
@@ -110,7 +111,7 @@ class Link:
                 else f"No collector subscribes to {kind} messages. They wait in the outbox."
             )
             # To try a report as often as one is made costs no more than usual.
-            longest_s = min(LAST_RETRY_S, self._report_every_s) if kind == "report" else LAST_RETRY_S
+            longest_s = min(LAST_RETRY_S, self._settings.report_every_s) if kind == "report" else LAST_RETRY_S
             wait_s = min(2 * hold.wait_s if hold else FIRST_RETRY_S, longest_s)
             self._holds[kind] = _Hold(problem, wait_s, now_s + wait_s)
 

@@ -111,6 +111,15 @@ def test_what_no_one_subscribes_to_is_kept_and_only_its_oldest_is_tried(tmp_path
     assert not any("broker" in warning for warning in reports.of("report")[0]["warnings"])
 
 
+def test_a_broker_with_rules_of_its_own_needs_no_subscriber(tmp_path, mosquitto):
+    settings = "tls = false\nwait_for_subscriber = false\n"
+    with running(connected_vehicle(tmp_path, mosquitto.start().port, settings)) as truck:
+        read(truck.store, 0)
+        assert "capture" in waiting(truck.store)
+        truck.until(lambda: not waiting(truck.store))
+        assert truck.uplink.link.problem is None
+
+
 def test_a_broker_that_hangs_delays_neither_tracking_nor_the_lamp(tmp_path, mosquitto):
     mosquitto.start().listen()
     with running(connected_vehicle(tmp_path, mosquitto.port)) as truck:
