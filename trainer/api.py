@@ -1,6 +1,7 @@
 """The trainer's public Python names. These keep working in later releases; all else may move."""
 
 from shared.errors import InputError
+from shared.field_records import read_field_records
 from shared.model.duty import steady_duty
 from shared.model.model_file import load_model, save_model
 from shared.readers.samples import Capture
@@ -18,18 +19,44 @@ from trainer.life.cycles import mix_cycles, read_cycle
 from trainer.life.estimate import estimate_life
 from trainer.life.pressure_fit import fit_pressure_map
 from trainer.life.verdict import Target, judge
+from trainer.plan import (
+    Bearing,
+    Oil,
+    RigCosts,
+    assess_plan,
+    bearing_limit,
+    fatigue_test,
+    guess_model,
+    read_duty,
+    recommend_plan,
+    repeats_needed,
+    schedule_test,
+    step_levels,
+    trade_offs,
+)
 from trainer.report.page import report_html
+from trainer.spectrum import compare_runs, compile_spectrum, cycle_spectrum, read_spectrum, write_rig_table
 
 __all__ = [
+    "Bearing",
     "Capture",
     "InputError",
+    "Oil",
+    "RigCosts",
     "RippleSettings",
     "Target",
+    "assess_plan",
+    "bearing_limit",
     "compare_indicators",
+    "compare_runs",
+    "compile_spectrum",
+    "cycle_spectrum",
     "estimate_life",
+    "fatigue_test",
     "fit",
     "fit_pressure_map",
     "gauge_study",
+    "guess_model",
     "judge",
     "list_captures",
     "load_model",
@@ -38,10 +65,19 @@ __all__ = [
     "mix_cycles",
     "read_capture",
     "read_cycle",
+    "read_duty",
+    "read_field_records",
     "read_measurements",
     "read_readings",
+    "read_spectrum",
+    "recommend_plan",
+    "repeats_needed",
     "report_html",
     "save_model",
+    "schedule_test",
     "steady_duty",
+    "step_levels",
     "track_growth",
+    "trade_offs",
+    "write_rig_table",
 ]
