@@ -18,7 +18,7 @@ from shared.readers.tables import write_table
 from trainer.damage_life import Run, fit_damage_life
 from trainer.damage_life.damage import damage_at
 
-STUDIES, FITTED, CHECKED, FIRST_SEED = 10, 6, 20, 1000  # the method was tuned on seeds below 5
+STUDIES, FITTED, CHECKED, FIRST_SEED = 10, 6, 20, 2000  # lower seeds were used in tuning
 BAND_STUDIES = 3  # the band needs a fit for each left-out run
 
 
@@ -72,7 +72,7 @@ def repeatable(rng, life_h):
     return bathtub(rng, life_h, 0.02, 0.01)
 
 
-# The next three were written after the method was settled, and it was not changed for them.
+# The next three were written after tuning. `feedback` and `flow` then showed a fault each, since mended.
 
 
 def feedback(rng, life_h):
@@ -104,7 +104,16 @@ def sudden(rng, life_h):
     return time_h, rate * rng.lognormal(0, 0.15, len(time_h))
 
 
-GENERATORS = (repeatable, bathtub, depth, friction, scattered, feedback, flow, sudden)
+def powers(rng, life_h):
+    """Written last, and nothing was changed for it: power laws, summed with noise that stays in the sum."""
+    time_h = np.append(np.arange(0, life_h, rng.choice([1, 2, 5, 10])), life_h)
+    share = time_h / life_h
+    wear = 0.3 * share ** rng.normal(0.4, 0.02) + 0.3 * share + 0.4 * share ** rng.normal(7, 0.7)
+    steps = np.diff(wear, prepend=0)
+    return time_h, np.cumsum(steps + 0.02 * np.sqrt(steps) * rng.standard_normal(len(steps)))
+
+
+GENERATORS = (repeatable, bathtub, depth, friction, scattered, feedback, flow, sudden, powers)
 
 
 def simulate(generator, seed, count):

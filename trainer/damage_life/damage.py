@@ -52,9 +52,9 @@ def learn_rule(runs: Sequence[Run], kind: Kind, step_h: float) -> DamageRule:
     noise = np.mean([np.median(np.abs(np.diff(run.value, 2))) for run in runs]) / 1.65
     # Counting from a run's first reading puts that reading's noise into all the rest: do it only if need be.
     new = all(run.time_h[0] == 0 for run in runs)
-    offset = abs(starts.mean()) > 0.5 * abs(rise)
-    own_zero = (new or offset) and starts.std() > 2 * noise
-    zero = None if own_zero else float(starts.mean()) if new or offset else 0.0
+    offset = abs(starts.mean()) > 0.5 * abs(rise)  # such levels differ, even if a few runs happen to agree
+    own_zero = offset or (new and starts.std() > 2 * noise)
+    zero = None if own_zero else float(starts.mean()) if new else 0.0
     return DamageRule(kind, sign=-1.0 if rise < 0 else 1.0, zero=zero, average_h=step_h)
 
 

@@ -82,18 +82,26 @@ def _stretched(runs: Sequence[Run], rule: DamageRule, step_h: float, final: Floa
     spread = np.clip(np.sqrt(longer @ longer / max(len(runs) - 1, 1)), 0.1, 0.6)
     # Three equally likely points with the mean and variance of a normal distribution.
     others_h = np.exp(np.log(lives_h).mean() + spread * np.sqrt(1.5) * np.array([-1, 0, 1]))
-    # Damage at failure goes as life to a power: 0 if it is a fixed limit, 1 if it just gathers with time.
-    # The estimate leans to the nearer of those, by the weight of one run that lasts 20% longer.
-    product, square = longer @ np.log(final), longer @ longer
-    power = np.clip((product + 0.04 * (product > square / 2 + 1e-9)) / (square + 0.04), 0, 1)
     copies_h = np.array([[life_h, *others_h] for life_h in lives_h])
     time_h = step_h * np.arange(1, int(copies_h.max() / step_h) + 1)
     shares = time_h / copies_h[..., None]
     damage = np.array(
         [damage_at(share * run.end_h, run, rule.damage(run)) for run, share in zip(runs, shares, strict=True)]
     )
-    scale = (copies_h / lives_h[:, None]) ** power
+    scale = (copies_h / lives_h[:, None]) ** damage_power(lives_h, final)
     return damage * scale[..., None], np.where(shares <= 1 + 1e-9, shares, np.nan)
+
+
+def damage_power(lives_h: Floats, final: Floats) -> float:
+    """Damage at failure goes as life to this power: 0 for a fixed limit, 1 if it gathers with time."""
+    longer, more = (np.log(part) - np.log(part).mean() for part in (lives_h, final))
+    limit, gathers = more @ more, (more - longer) @ (more - longer)
+    # Runs of nearly one life cannot tell the two apart, so the paper's fixed limit stands unless the odds
+    # against it are about 7 to 1. Two made-up runs with a scatter of 3% steady the variance.
+    variance = (min(limit, gathers) + 2 * 0.03**2) / (len(lives_h) + 1)
+    likelier = float(limit - gathers > 4 * variance)
+    # The slope leans to the likelier by the weight of one run that lasts 20% longer.
+    return float(np.clip((longer @ more + 0.04 * likelier) / (longer @ longer + 0.04), 0, 1))
 
 
 def _step_damage(run: Run, rule: DamageRule, step_h: float) -> Floats:

@@ -10,6 +10,7 @@ from shared.errors import InputError
 from trainer.damage_life import Run, characteristic_values, read_runs
 from trainer.damage_life.damage import SHARES, Curve, DamageRule, fit_curve, learn_rule
 from trainer.damage_life.equation import STAGES, Equation, Regression
+from trainer.damage_life.model import damage_power
 from trainer.damage_life.search import _decode
 from trainer.damage_life.study import Trial, _band_factor, errors
 
@@ -46,11 +47,12 @@ def test_damage_by_hand(rule, expected):
     assert rule.damage(Run("a", [2, 3, 7], [2, -2, 4])).tolist() == expected
 
 
-def test_each_unit_counts_from_its_own_level_only_when_levels_differ():
+def test_each_unit_counts_from_its_own_level_when_levels_differ_or_are_far_from_zero():
     time_h, noise = np.arange(50.0), np.random.default_rng(0).normal(0, 0.1, (4, 50))
-    alike = learn_rule([Run("a", time_h, 80 - time_h + row) for row in noise], "cumulative", 1)
-    assert (alike.sign, alike.zero) == (-1, pytest.approx(80, abs=0.2))
-    apart = [Run("a", time_h, 80 + 3 * at - time_h + row) for at, row in enumerate(noise)]
+    alike = learn_rule([Run("a", time_h, 8 - time_h + row) for row in noise], "cumulative", 1)
+    assert (alike.sign, alike.zero) == (-1, pytest.approx(8, abs=0.2))
+    assert learn_rule([Run("a", time_h, 80 - time_h + row) for row in noise], "cumulative", 1).zero is None
+    apart = [Run("a", time_h, 8 + 3 * at - time_h + row) for at, row in enumerate(noise)]
     assert learn_rule(apart, "cumulative", 1).zero is None
 
 
@@ -100,6 +102,19 @@ def test_least_squares_recovers_known_coefficients():
 @given(st.lists(st.floats(0, 1), min_size=3, max_size=6))
 def test_every_candidate_is_stable(genes):
     assert np.abs(np.roots(np.poly(_decode(np.array(genes))[0]))).max() < 0.99
+
+
+@pytest.mark.parametrize(
+    ("lives_h", "final", "power"),
+    [
+        ([800, 1000, 1250], [5, 5, 5], 0),
+        ([800, 1000, 1250], [8, 10, 12.5], 1),
+        ([1040, 1050, 1058], [0.98, 1, 1.02], 0),  # the slope is over 2, by chance
+        ([1000], [5], 0),
+    ],
+)
+def test_damage_at_failure_grows_with_life_only_on_evidence(lives_h, final, power):
+    assert damage_power(np.array(lives_h), np.array(final)) == pytest.approx(power, abs=0.01)
 
 
 def test_errors_by_hand():

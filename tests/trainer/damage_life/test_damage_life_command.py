@@ -1,0 +1,165 @@
+"""The fit and the command, on simulated runs."""
+
+import csv
+import re
+import shlex
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.damage_life import bathtub, depth, repeatable, simulate, so_far, write_examples
+from shared.readers.tables import write_table
+from tests.support import ROOT
+from trainer.damage_life import Run, fit_damage_life, plot_damage_life
+from trainer.damage_life.kinds import likely_kind
+
+EXAMPLES = ROOT / "examples" / "damage-life"
+
+
+def table(path, runs):
+    rows = [(run.name, t, v) for run in runs for t, v in zip(run.time_h, run.value, strict=True)]
+    write_table(path, ("unit", "time_h", "value"), rows)
+    return path
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    runs = simulate(repeatable, 50, 12)
+    return fit_damage_life(runs[:3], check=runs[3:])
+
+
+def test_the_worked_example(pumpwatch, tmp_path, monkeypatch):
+    page = (ROOT / "docs" / "damage-life.md").read_text()
+    command, printed = re.search(r"```console\n\$ pumpwatch (.*?[^\\])\n(.*?)```", page, re.DOTALL).groups()
+    shutil.copytree(EXAMPLES, tmp_path / "examples" / "damage-life")
+    monkeypatch.chdir(tmp_path)
+    ran = pumpwatch(*shlex.split(command.replace("\\\n", "")))
+    number = r"\d[\d,]*(?:\.\d+)?"
+    assert (re.sub(rf" *{number}", "#", ran.out), ran.err) == (re.sub(rf" *{number}", "#", printed), "")
+    # Another pymoo may draw other random numbers.
+    ours, theirs = (
+        [float(n.replace(",", "")) for n in re.findall(number, text)] for text in (ran.out, printed)
+    )
+    assert ours == pytest.approx(theirs, rel=0.1, abs=0.5)
+    bands = re.findall(r"left \((\d+) to (\d+)\)", ran.out)
+    for (low, high), true_h in zip(bands, (1228 - 550, 907 - 770), strict=True):
+        assert int(low) < true_h < int(high)
+    assert (tmp_path / "damage-life.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_examples_are_what_the_generator_makes(tmp_path):
+    write_examples(tmp_path)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        path.name: path.read_text() for path in EXAMPLES.iterdir()
+    }
+
+
+def test_under_4_percent_on_unseen_runs_where_miner_is_far_off(fitted):
+    assert fitted.errors.rmse_pct < 4 < 10 < fitted.errors.miner_rmse_pct
+
+
+def test_a_prediction_uses_nothing_from_the_runs_future(fitted):
+    cumulative = fit_damage_life(simulate(depth, 51, 2), value="cumulative")
+    for model, run in ((fitted.model, fitted.checked[0]), (cumulative.model, simulate(depth, 52, 1)[0])):
+        for method in (model.spent, model.curve, model.miner):
+            for share in (0.001, 0.013, 0.3, 0.777, 0.99):
+                early = method(so_far(run, share))
+                assert early == pytest.approx(method(run)[: len(early)], abs=1e-12)
+
+
+def test_a_left_out_run_is_judged_by_a_fit_that_never_saw_it(fitted):
+    first, *others = fitted.runs
+    assert fitted.left_out[0].equation.tolist() == fit_damage_life(others).spent(first).tolist()
+
+
+def test_the_units_of_time_and_value_change_nothing(fitted):
+    runs = [
+        replace(run, time_h=run.time_h / 64, value=run.value * 1e-9) for run in fitted.runs + fitted.checked
+    ]
+    assert fit_damage_life(runs[:3], check=runs[3:]).errors.rmse_pct == pytest.approx(
+        fitted.errors.rmse_pct, 0.01
+    )
+
+
+def test_forecasts_of_a_new_unit_and_of_one_past_all_experience(fitted, caplog):
+    new = fitted.forecast(Run("new", [0], [4]))
+    assert (new.spent_pct, new.remaining_h) == (
+        0,
+        pytest.approx(np.median([run.end_h for run in fitted.runs])),
+    )
+    old = fitted.forecast(Run("old", np.arange(4000), np.ones(4000)))
+    assert (old.spent_pct, old.remaining_interval_h[0]) == (100, 0)
+    assert "old has outlasted every fitted run" in caplog.text
+
+
+def test_names_stay_text_in_the_plot(fitted, tmp_path):
+    plot_damage_life(
+        tmp_path / "p.svg", fitted, [replace(so_far(fitted.checked[0], 0.5), name=r"$\bad$ <b>")]
+    )
+    assert r"$\bad$ &lt;b&gt;" in (tmp_path / "p.svg").read_text()
+
+
+def test_the_kind_of_value_is_told_from_the_runs():
+    signals = simulate(bathtub, 53, 5)
+    increments = [replace(run, value=run.value * np.diff(run.time_h, prepend=0)) for run in signals]
+    rising = [Run("a", np.linspace(0, h, 99), np.linspace(3, 4, 99) / h) for h in (700, 900, 1000, 1300)]
+    kinds = [likely_kind(runs, 10) for runs in (signals, increments, simulate(depth, 53, 5), rising)]
+    assert kinds == ["signal", "increment", "cumulative", "signal"]
+
+
+@pytest.mark.parametrize(
+    ("generator", "options", "kind", "warning"),
+    [
+        (depth, (), "cumulative", "already accumulated, and were read so"),
+        (depth, ("--value", "signal"), "signal", "Try --value cumulative"),
+        (bathtub, ("--value", "increment", "--order", "1"), "increment", "Try --value signal"),
+        (bathtub, ("--value", "cumulative"), "cumulative", "Try --value signal"),
+    ],
+)
+def test_values_of_another_kind_get_a_warning(pumpwatch, tmp_path, generator, options, kind, warning):
+    path = table(tmp_path / "runs.csv", simulate(generator, 54, 3))
+    ran = pumpwatch("damage-life", path, "--check", path, "--json", *options)
+    assert (ran.json["value"], ran.json["measured_on"]) == (kind, "checked")
+    assert warning in ran.err
+    assert "also fitted" in ran.err
+
+
+def test_raw_signals_become_a_table_of_load_cycles_the_same_each_time(pumpwatch, tmp_path):
+    runs = [Run(f"={h}", np.arange(1, 4 * h + 1) / 4, np.tile([1, 2, 6, 3], h) * 10 / h) for h in (10, 20)]
+    words = ("damage-life", table(tmp_path / "raw.csv", runs), "--cycle-h", 1, "--window", 2, "--json")
+    ran = pumpwatch(*words, "-o", tmp_path / "cycles.csv")
+    assert (ran.json["measured_on"], ran.json["miner_rmse_pct"]) == ("left_out", pytest.approx(0, abs=1e-9))
+    rows = list(csv.DictReader((tmp_path / "cycles.csv").read_text().splitlines()))
+    assert (len(rows), rows[4]["unit"], float(rows[4]["damage_pct"])) == (30, "'=10", 50)
+    assert float(rows[4]["value"]) == pytest.approx(10 / 3)
+    assert pumpwatch(*words).out == ran.out
+
+
+def rows(name, value=1, step_h=1):
+    return "".join(f"{name},{at * step_h},{value}\n" for at in range(8))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("", (), "no rows"),
+        (rows("a"), (), "needs 2 to 200 runs"),
+        (rows("a") + "b,1,1\n", (), "unit 'b': a run to failure needs 5 rows"),
+        (rows("a") + rows("b", ""), (), "unit 'b': there is no value"),
+        (rows("a", 0) + rows("b", 0), (), "no damage at failure"),
+        (rows("a") + rows("b", "1e200"), (), "beyond 1e100"),
+        (rows("a") + rows("b") + rows("c", step_h=3600), (), "unit 'c': it lasts 25200 h"),
+        (rows("a") + rows("b"), ("--window", 3), "--cycle-h"),
+        (rows("a") + rows("b"), ("--value", "increment", "--cycle-h", 3), "must not average"),
+        (rows("a") + rows("b"), ("-o", "runs.csv"), "overwrite an input"),
+        (rows("a") + rows("b"), ("--order", 5), "invalid choice"),
+    ],
+)
+def test_bad_input(pumpwatch, tmp_path, monkeypatch, text, options, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "runs.csv").write_text("unit,time_h,value\n" + text)
+    ran = pumpwatch("damage-life", "runs.csv", *options)
+    assert (ran.status, ran.out) == (2, "")
+    assert message in ran.err
