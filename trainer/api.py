@@ -7,6 +7,7 @@ from shared.model.model_file import load_model, save_model
 from shared.readers.samples import Capture
 from shared.ripple.settings import RippleSettings
 from shared.vehicle.config import load_vehicle
+from trainer.damage_life import Run, characteristic_values, fit_damage_life, read_runs
 from trainer.features.formats import read_capture
 from trainer.features.indicators import compare_indicators
 from trainer.features.rig import list_captures
@@ -44,9 +45,11 @@ __all__ = [
     "Oil",
     "RigCosts",
     "RippleSettings",
+    "Run",
     "Target",
     "assess_plan",
     "bearing_limit",
+    "characteristic_values",
     "compare_indicators",
     "compare_runs",
     "compile_spectrum",
@@ -54,6 +57,7 @@ __all__ = [
     "estimate_life",
     "fatigue_test",
     "fit",
+    "fit_damage_life",
     "fit_pressure_map",
     "gauge_study",
     "guess_model",
@@ -69,6 +73,7 @@ __all__ = [
     "read_field_records",
     "read_measurements",
     "read_readings",
+    "read_runs",
     "read_spectrum",
     "recommend_plan",
     "repeats_needed",
