@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import codecs
 import hashlib
+import itertools
 import json
 import math
 import os
@@ -18,7 +19,7 @@ import numpy as np
 
 from shared.blobs import is_intact, unpack_usage
 from shared.errors import InputError, file_error
-from shared.files import AnyPath
+from shared.files import AnyPath, write_atomically
 from shared.model.laws import Floats
 from shared.ripple.settings import RippleSettings
 
@@ -81,32 +82,17 @@ class FieldRecords:
 
 def write_field_records(path: AnyPath, pumps: Iterable[FieldPump], simulated: bool = False) -> str:
     """Write one pump at a time, and replace any file at `path` at the end. Returns the checksum."""
-    target = Path(path).resolve()
-    if target.exists() and not target.is_file():
-        raise InputError("this is not a file", "Name a file for the records", path)
-    draft, digest = target.with_name(f".{target.name}.{os.getpid()}.tmp"), hashlib.sha256()
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
+    digest = hashlib.sha256()
 
-                def put(body: dict[str, Any]) -> None:
-                    line = json.dumps(body, separators=(",", ":"), allow_nan=False).encode()
-                    digest.update(line)
-                    file.write(line + b"\n")
+    def lines() -> Iterator[bytes]:
+        head = {"format": FORMAT, "version": VERSION, "simulated": simulated}
+        for body in itertools.chain([head], map(_body, pumps)):
+            digest.update(line := _line(body))
+            yield line + b"\n"
+        yield _line({"sha256": digest.hexdigest()}) + b"\n"
 
-                put({"format": FORMAT, "version": VERSION, "simulated": simulated})
-                for pump in pumps:
-                    put(_body(pump))
-                put({"sha256": (sha256 := digest.hexdigest())})
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise file_error(error, path) from error
-    return sha256
+    write_atomically(path, lines())
+    return digest.hexdigest()
 
 
 def read_field_records(path: AnyPath) -> FieldRecords:
@@ -164,6 +150,10 @@ def _lines(path: AnyPath) -> Iterator[tuple[int, bytes]]:
                 number, line = number + 1, file.readline(MAX_LINE_BYTES + 1)
     except OSError as error:
         raise file_error(error, path) from error
+
+
+def _line(body: dict[str, Any]) -> bytes:
+    return json.dumps(body, separators=(",", ":"), allow_nan=False).encode()
 
 
 def _object(line: bytes) -> dict[str, Any]:

@@ -11,20 +11,22 @@ from shared.errors import InputError, file_error
 AnyPath = str | os.PathLike[str]
 
 
-def write_atomically(path: AnyPath, content: str | bytes) -> None:
+def write_atomically(path: AnyPath, content: str | bytes | Iterable[bytes]) -> None:
     """Replace `path` with `content`, making its folder if need be. Text is written as UTF-8."""
-    target = Path(path).resolve()
     data = content.encode() if isinstance(content, str) else content
-    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    pieces = [data] if isinstance(data, bytes | bytearray) else data
     try:
-        if target.exists() and not target.is_file():
+        if Path(path).exists() and not Path(path).is_file():
             # A device or pipe, such as /dev/null, must be written to and never replaced.
-            target.write_bytes(data)
+            with Path(path).open("wb") as device:
+                device.writelines(pieces)
             return
+        target = Path(path).resolve()
+        draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
-                file.write(data)
+                file.writelines(pieces)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)

@@ -1,6 +1,7 @@
 import hashlib
 import json
 import math
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -66,6 +67,14 @@ def test_a_later_version_a_long_line_and_a_bad_pump_are_named(tmp_path, monkeypa
     monkeypatch.setattr(field_records, "MAX_LINE_BYTES", 100)
     with pytest.raises(InputError, match="line 2: a line is at most"):
         read_field_records(SAMPLE)
+
+
+def test_records_can_go_down_a_pipe():
+    reading, writing = os.pipe()
+    with os.fdopen(reading, "rb") as source:
+        with os.fdopen(writing, "wb"):
+            sha256 = write_field_records(f"/dev/fd/{writing}", [steady_pump()])
+        assert json.loads(source.readlines()[-1]) == {"sha256": sha256}
 
 
 def test_a_failed_export_leaves_the_old_file(tmp_path):
