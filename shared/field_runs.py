@@ -21,7 +21,7 @@ MOST_ASSUMED = 0.05  # of the time, for a signal that the model needs
 _MOST_UNLOADED, _UNLOADED_H = 0.02, 0.1  # running with no load on record
 _WILD_SD, _NEIGHBOURS, _LEAST_SCATTER_RAD_S = 5.0, 7, 0.1
 _LARGEST_OMEGA_RAD_S = 1e7
-_SD_PER_MEDIAN = 1.4826
+SD_PER_MEDIAN, MEDIAN_EFFICIENCY = 1.4826, 0.37  # of the median absolute deviation, on normal data
 
 REASONS = {
     "few_captures": f"under {FEWEST_CAPTURES} captures",
@@ -85,7 +85,7 @@ def believed_captures(pump: FieldPump, ripple: RippleSettings | None) -> Capture
     half = len(hours) // 2
     spans = np.maximum(hours[half:] - hours[:-half], 1e-3)
     level = omega - np.median((omega[half:] - omega[:-half]) / spans) * hours
-    noise = _SD_PER_MEDIAN * float(np.median(np.abs(np.diff(level)))) / math.sqrt(2)
+    noise = SD_PER_MEDIAN * float(np.median(np.abs(np.diff(level)))) / math.sqrt(2)
     width = min(_NEIGHBOURS, len(level))
     windows = np.clip(np.arange(len(level)) - width // 2, 0, len(level) - width)
     usual = np.median(sliding_window_view(level, width), axis=1)[windows]

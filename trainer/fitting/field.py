@@ -40,6 +40,7 @@ _EXPONENTIAL_STEPS = {"pressure": 0.1, "speed": 100.0, "temperature": 4.0}
 _ARRHENIUS_STEP = 3e-5
 _LEAST_UNDER_POWER = 0.05  # keeps the grid short; a load this small wears nothing
 _RANGE_SHARES = (0.005, 0.995)
+_SUSPECT_RATE = 1 / 3  # sensors that miss wear look like a slow field, and that error is the unsafe one
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def field_units(
     histories: list[History] = []
     skipped: Counter[str] = Counter()
     loads: set[tuple[float, ...]] = set()
-    wild = unsaid = 0
+    wild = unsaid = backwards = 0
     for pump in records.pumps:
         try:
             run = usable_run(pump, believed_captures(pump, ripple), stresses, from_new)
@@ -77,6 +78,8 @@ def field_units(
             continue
         histories.append(_history(pump.name, run, stresses, 1.0 if direction == "rising" else -1.0))
         wild, unsaid = wild + run.wild, unsaid + (pump.pressure_assumed is None)
+        level = histories[-1].value[1:]
+        backwards += bool(level[-1] < level[:BASELINE_CAPTURES].mean() - 3 * run.noise_rad_s)
         loads.update(zip(*(v.tolist() for v in histories[-1].pieces.stresses.values()), strict=True))
         work = len(histories) * MOST_CAPTURES * len(loads)
         if len(histories) == MOST_PUMPS or (work > MOST_WORK and len(histories) >= _FEWEST_PUMPS):
@@ -84,6 +87,12 @@ def field_units(
     if not histories:
         cause = f"no field pump can be used: {skipped_text(skipped) or 'there are none'}"
         raise InputError(cause, "Export again when there are more, or fit without --field", records.file)
+    if backwards > len(histories) / 2:
+        cause = (
+            f"the rig's indicator is {direction}, "
+            f"but {backwards} of {len(histories)} field pumps move the other way"
+        )
+        raise InputError(cause, "Check their sensors, and that they are the rig's type of pump", records.file)
     unread = records.count - len(histories) - skipped.total()
     notes = [f"{wild} wild field captures are left out."] * bool(wild)
     notes += [f"To bound the work, {unread} of {records.count} field pumps are not read."] * bool(unread)
@@ -166,6 +175,11 @@ def with_field(model: WearModel, units: FieldUnits, draws: Mapping[str, Floats])
     warnings = list(units.warnings)
     if not model.scales_with_speed and all(stress.quantity != "speed" for stress in model.stresses):
         warnings.append("The rig's speed is unknown, so the field pumps' speeds are ignored. Add --test-rpm.")
+    if (rate := facts["field_rate"][1]) < _SUSPECT_RATE:
+        warnings.append(
+            f"The field shows only {rate:.2g} times the rig's wear at the same load, which lengthens life. "
+            "Inspect some pumps before relying on it: sensors that miss wear look the same."
+        )
     simulated = model.provenance["simulated"] or facts["simulated"]
     return replace(
         model,

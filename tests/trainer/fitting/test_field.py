@@ -1,4 +1,5 @@
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -86,6 +87,24 @@ def test_the_field_narrows_b10_and_moves_it_to_a_truth_that_the_rig_misses():
     assert 2 < after.stresses[0].tested_min < 4
     assert after.stresses[0].tested_max == 10.5
     assert after.warnings == ()
+
+
+def test_a_stuck_and_a_drifting_sensor_are_named_and_sound_pumps_are_not():
+    def misread(pump, omega):
+        return replace(pump, stretches=tuple(replace(s, omega_rad_s=omega(s)) for s in pump.stretches))
+
+    pumps = list(simulate_records(16, field_truth(1.6), np.random.default_rng(3), hours=(2000, 3000)).pumps)
+    pumps[3] = misread(pumps[3], lambda stretch: 1000.0)
+    pumps[7] = misread(pumps[7], lambda stretch: stretch.omega_rad_s + 0.04 * stretch.engine_hours)
+    warnings = " ".join(fit(RIG, 35, test_rpm=1700, field=records(*pumps)).model.warnings)
+    assert sorted(re.findall(r"simulated-(\d+)/1 \(", warnings)) == ["3", "7"]
+
+
+def test_a_field_that_shows_no_wear_or_the_opposite_does_not_quietly_lengthen_life():
+    with pytest.raises(InputError, match="rising, but 2 of 3 field pumps move the other way"):
+        fit(RIG, 35, test_rpm=1700, field=records(steady_pump(), *[steady_pump(-0.02)] * 2))
+    numb = simulate_records(6, field_truth(0.01), np.random.default_rng(0), hours=(3000, 3000))
+    assert "sensors that miss wear" in " ".join(fit(RIG, 35, test_rpm=1700, field=numb).model.warnings)
 
 
 def test_the_work_is_bounded_and_what_is_left_out_is_told(monkeypatch):

@@ -8,8 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, ndtr, stdtr
 
+from shared.field_runs import MEDIAN_EFFICIENCY, SD_PER_MEDIAN
 from shared.model.laws import Floats
 from shared.model.wear_model import Parameters
 from trainer.fitting.joint.kappa import SMALLEST_SPREAD
@@ -17,6 +18,8 @@ from trainer.fitting.joint.likelihood import Likelihood
 from trainer.fitting.joint.posterior import Posterior
 
 _FALSE_ALARM = 0.002  # of each test on the residuals
+_STRAY_ALARM, _STRAY_FACTOR = 0.05, 2.0  # a stray pump must pass both
+_EXCLUDE = "If the sensor is at fault, export again with --exclude."
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +104,7 @@ def residual_warnings(
     if 2 * ndtr(-abs(residual[worst])) * len(residual) < _FALSE_ALARM:
         yield (
             f"{rejected} unit {units[owner[worst]].name} jumps by {abs(residual[worst]):.1f} sd "
-            f"at {time_h[worst]:g} h. Check that reading."
+            f"at {time_h[worst]:g} h. {_EXCLUDE if in_field else 'Check that reading.'}"
         )
     pairs = (residual[1:] * residual[:-1])[owner[1:] == owner[:-1]]
     if in_field:
@@ -125,6 +128,31 @@ def residual_warnings(
         )[read]
         if _rates_differ(residual, signal, level.astype(np.float32).astype(float)):
             yield f"{rejected} wear does not follow the {stress.law} law in {stress.name}. Try another."
+
+
+def stray_warnings(units: Sequence[UnitFit]) -> Iterator[str]:
+    """Name the field pumps whose wear rate is far from the others'.
+
+    A stuck or drifting sensor leaves clean residuals, because the unit spread grows to take it in. Such
+    pumps stay in the fit, since a pump that truly wears fast looks the same.
+    """
+    # A young pump's kappa is drawn to 1, and would make the others look scattered.
+    known = [unit for unit in units if np.linalg.norm(np.nan_to_num(unit.signal)) > 3 * unit.kappa]
+    if len(known) < 4:
+        return
+    ln_rate = np.log([unit.kappa for unit in known])
+    ln_rate -= np.median(ln_rate)
+    away = np.abs(ln_rate)
+    sd = max(SD_PER_MEDIAN * float(np.median(away)), SMALLEST_SPREAD)
+    chance = 2 * stdtr(MEDIAN_EFFICIENCY * len(known), -away / sd) * len(known)
+    strays = [i for i in np.argsort(-away) if chance[i] < _STRAY_ALARM and away[i] > math.log(_STRAY_FACTOR)]
+    if strays:
+        names = ", ".join(f"{known[i].name} ({math.exp(ln_rate[i]):.2g} times)" for i in strays[:5])
+        more = f" and {len(strays) - 5} more" * (len(strays) > 5)
+        yield (
+            f"Wear far from the median field pump's widens the unit spread and shortens B10: {names}{more}. "
+            + _EXCLUDE
+        )
 
 
 def _rates_differ(residual: Floats, signal: Floats, key: Floats) -> bool:

@@ -11,7 +11,7 @@ from shared.errors import InputError
 from shared.model.laws import Floats, Stress
 from shared.model.wear_model import Parameters
 from trainer.fitting.history import History
-from trainer.fitting.joint.checks import UnitFit, prior_warnings, residual_warnings, unit_fits
+from trainer.fitting.joint.checks import UnitFit, prior_warnings, residual_warnings, stray_warnings, unit_fits
 from trainer.fitting.joint.likelihood import Likelihood
 from trainer.fitting.joint.posterior import Posterior
 from trainer.fitting.joint.priors import Belief, Prior, choose_priors
@@ -93,9 +93,8 @@ def fit_joint(
     field_draws = None
     if posterior.field:
         in_field, values = posterior.in_field(found.points), posterior.values(found.points)
-        warnings += residual_warnings(
-            posterior, posterior.field, unit_fits(posterior.field, _median(in_field)), spread
-        )
+        pumps = unit_fits(posterior.field, _median(in_field))
+        warnings += [*residual_warnings(posterior, posterior.field, pumps, spread), *stray_warnings(pumps)]
         field_draws = {name: values[name] for name in ("field_rate", "field_noise")}
         parameters = replace(parameters, ln_drift=in_field.ln_drift)
         estimate = _median(parameters)
