@@ -9,6 +9,7 @@ import logging
 import math
 import sys
 import time
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -17,7 +18,7 @@ from benchmarks.field_fleet import RELIEF_BAR, capture_omega, field_truth
 from fleet.field.wear import check_wear
 from shared.blobs import pack_usage, unpack_usage
 from shared.field_records import FieldPump, FieldRecords, FieldStretch
-from shared.field_runs import believed_captures, usable_run
+from shared.field_runs import Skipped, believed_captures, usable_run
 from shared.vehicle.usage import Usage, usage_duty
 from trainer.fitting.fit import fit
 from trainer.life.estimate import Lives
@@ -119,15 +120,20 @@ def speed():
         )
 
 
-def intervals(count=500):
+def intervals():
     """How often validate's 90% interval holds when the model is the truth."""
-    truth, held = field_truth(1.6), 0
-    for pump in simulate_records(count, truth, np.random.default_rng(0)).pumps:
-        check = check_wear(
-            usable_run(pump, believed_captures(pump, truth.ripple), truth.stresses, False), truth
+    truth = field_truth(1.6)
+    for hours, count in (((1000, 6000), 500), ((120, 300), 1000)):
+        checks = []
+        for pump in simulate_records(count, truth, np.random.default_rng(1), hours).pumps:
+            with suppress(Skipped):
+                run = usable_run(pump, believed_captures(pump, truth.ripple), truth.stresses, False)
+                checks.append(check_wear(run, truth))
+        ratio = np.median([check.observed / check.predicted for check in checks])
+        print(
+            f"Pumps of {hours[0]} to {hours[1]} h: held for {sum(check.held for check in checks)} of "
+            f"{len(checks)} judged. Observed over predicted: {ratio:.2f}."
         )
-        held += check.low <= check.observed <= check.high
-    print(f"The 90% interval held for {held} of {count} simulated pumps.")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 import logging
-from collections.abc import Iterator
+import statistics
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,13 @@ from typing import Any
 from fleet.field.chart import validation_chart
 from fleet.field.options import add_pump_options, chosen_pumps
 from fleet.field.pumps import is_simulated
-from fleet.field.validation import validate
+from fleet.field.validation import PumpResult, validate
 from shared.command_line import Output, number_between
 from shared.field_runs import skipped_text
 from shared.files import check_output, write_atomically
 from shared.model.model_file import load_model, model_checksum
 
+_MOST_NAMED = 5
 log = logging.getLogger(__name__)
 
 
@@ -45,7 +47,7 @@ def run(args: argparse.Namespace) -> Output:
     if "field" in model.provenance:
         warnings.append(
             "This model was fitted to field records, and pumps that were among them flatter it. "
-            "For a fair test, judge other vehicles with --vehicle."
+            "For a fair test, leave those out with --exclude."
         )
     for warning in warnings:
         log.warning("warning: %s", warning)
@@ -53,6 +55,7 @@ def run(args: argparse.Namespace) -> Output:
         f"{Path(args.model).name} against {len(keys):,} {'simulated ' * simulated}pump{'s' * (len(keys) > 1)}"
     )
     lines = [title, "", *_wear_lines(summary["wear"]), "", *_life_lines(summary["life"])]
+    lines += _suspect_lines(results)
     if args.plot:
         write_atomically(args.plot, validation_chart(results, args.alpha, title))
         lines += ["", f"Wrote {args.plot}"]
@@ -84,6 +87,8 @@ def _life_lines(life: dict[str, Any]) -> Iterator[str]:
         f"  Reached the threshold: {life['reached']:,}. Still running: {life['running']:,}. "
         f"Removed short of it: {life['removed_early']:,}. Cannot tell: {life['undated'] + life['unknown']:,}."
     )
+    if life["other_threshold"]:
+        yield f"  Not judged, because the vehicle had another threshold: {life['other_threshold']:,}."
     if life["reached"]:
         yield (
             f"  Their lives (median {_hours(life['median_life_h'])}) are estimated from the captures, "
@@ -112,11 +117,18 @@ def _life_lines(life: dict[str, Any]) -> Iterator[str]:
 
 def _forecast_lines(life: dict[str, Any]) -> Iterator[str]:
     alpha = f"{100 * life['alpha']:g}%"
-    rows = [("share of life", "forecasts", f"within {alpha}", "later", "median error", "90% interval held")]
+    rows = [("share of life", "forecasts", f"within {alpha}", "late", "median error", "90% interval held")]
     for row in life["alpha_lambda"]:
         error = "-" if row["median_error"] is None else f"{row['median_error']:+z.0%}"
         rows.append(
-            (f"{row['lambda']:.0%}", row["forecasts"], row["within_alpha"], row["late"], error, row["held"])
+            (
+                f"{row['share_of_life']:.0%}",
+                row["forecasts"],
+                row["within_alpha"],
+                row["late"],
+                error,
+                row["held"],
+            )
         )
     yield ""
     for cells in rows:
@@ -128,6 +140,26 @@ def _forecast_lines(life: dict[str, Any]) -> Iterator[str]:
             f"median {_hours(life['median_horizon_h'])}, "
             f"{life['median_horizon_share']:.0%} of life; shortest {_hours(life['shortest_horizon_h'])}."
         )
+
+
+def _suspect_lines(results: Sequence[PumpResult]) -> Iterator[str]:
+    """The vehicles that someone should look at. Far out is over twice, or under half, the median pump."""
+    if unflagged := [result.vehicle_id for result in results if result.not_flagged]:
+        yield f"\nWorn out and not flagged: {_named(unflagged)}."
+    ratios = [(r.wear.observed / r.wear.predicted, r.wear, r.vehicle_id) for r in results if r.wear]
+    usual = statistics.median(ratio for ratio, _, _ in ratios) if ratios else 0.0
+    odd = [
+        f"{name} ({ratio:z.2f})"
+        for ratio, wear, name in sorted(ratios, key=lambda row: -abs(row[0] - usual))
+        if not wear.held and not usual / 2 <= ratio <= 2 * usual
+    ]
+    if odd:
+        yield f"\nObserved over predicted is far from the fleet's, so check pump and sensor: {_named(odd)}."
+
+
+def _named(names: Sequence[str]) -> str:
+    shown = "".join(mark if mark.isprintable() else " " for mark in ", ".join(names[:_MOST_NAMED]))
+    return shown + f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
 
 
 def _hours(hours: float) -> str:

@@ -79,7 +79,7 @@ def _wear(results: Sequence[PumpResult]) -> Iterator[str]:
     for name, check in checks:
         x, y = panel.at(check.predicted, check.observed)
         mark = f'<path d="M{x - 4:.1f} {y - 4:.1f}l8 8m0 -8l-8 8" stroke="{RED}" stroke-width="2"/>'
-        if check.low <= check.observed <= check.high:
+        if check.held:
             mark = f'<circle cx="{x}" cy="{y}" r="3.5" fill="{BLUE}"/>'
         yield f"<g><title>{_plain(name)}</title>{mark}</g>"
 

@@ -24,6 +24,13 @@ def add_pump_options(parser: argparse.ArgumentParser) -> None:
         metavar="ID",
         help="only this vehicle, or those that match a pattern such as 'truck-0*'; may be repeated",
     )
+    parser.add_argument(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="ID",
+        help="leave out this vehicle or pattern, or one pump as VEHICLE/PUMP; may be repeated",
+    )
     parser.add_argument("--sample", type=positive_integer, metavar="N", help="only N pumps, drawn at random")
 
 
@@ -32,7 +39,7 @@ def chosen_pumps(args: argparse.Namespace, output: str | None) -> Iterator[tuple
     engine = open_database(args.database, create=False)
     try:
         with explained(engine):
-            keys = pump_keys(engine, args.vehicle)[: args.sample]
+            keys = pump_keys(engine, args.vehicle, args.exclude)[: args.sample]
             if output and engine.name == "sqlite":
                 check_output(output, [database_name(engine) + end for end in ("", "-wal", "-shm")])
             yield engine, keys

@@ -25,6 +25,14 @@ class PumpKey:
     vehicle_id: str
     pump_id: str
 
+    @property
+    def name(self) -> str:
+        return f"{self.vehicle_id}/{self.pump_id}"
+
+    def matches(self, pattern: str) -> bool:
+        name = self.name if "/" in pattern else self.vehicle_id
+        return name == pattern or fnmatchcase(name, pattern)
+
     def rows_of(self, table: Table) -> ColumnElement[bool]:
         return (table.c.vehicle_id == self.vehicle_id) & (table.c.pump_id == self.pump_id)
 
@@ -34,7 +42,7 @@ def is_simulated(engine: Engine) -> bool:
         return connection.scalar(select(facts.c.value).where(facts.c.name == SIMULATED_FACT)) == "true"
 
 
-def pump_keys(engine: Engine, patterns: Sequence[str] = ()) -> list[PumpKey]:
+def pump_keys(engine: Engine, only: Sequence[str] = (), exclude: Sequence[str] = ()) -> list[PumpKey]:
     """The pumps with a usage record, shuffled the same way each time, so that the first few are a sample."""
     has_record = select(stretches.c.stretch).where(
         stretches.c.vehicle_id == pumps.c.vehicle_id, stretches.c.pump_id == pumps.c.pump_id
@@ -45,14 +53,20 @@ def pump_keys(engine: Engine, patterns: Sequence[str] = ()) -> list[PumpKey]:
     if not keys:
         remedy = "Let `collect` run until vehicles have taken captures"
         raise InputError("no vehicle has sent a usage record yet", remedy, database_name(engine))
-    chosen = set() if patterns else set(keys)
-    for pattern in patterns:
-        found = {key for key in keys if key.vehicle_id == pattern or fnmatchcase(key.vehicle_id, pattern)}
-        if not found:
-            cause = f"no vehicle with a usage record matches '{pattern}'"
-            raise InputError(cause, "Check --vehicle", database_name(engine))
-        chosen |= found
-    return sorted(chosen, key=lambda key: hashlib.sha256(f"{key.vehicle_id}/{key.pump_id}".encode()).digest())
+
+    def matching(patterns: Sequence[str], option: str) -> set[PumpKey]:
+        found: set[PumpKey] = set()
+        for pattern in patterns:
+            if not (more := {key for key in keys if key.matches(pattern)}):
+                cause = f"no vehicle with a usage record matches '{pattern}'"
+                raise InputError(cause, f"Check {option}", database_name(engine))
+            found |= more
+        return found
+
+    chosen = (matching(only, "--vehicle") if only else set(keys)) - matching(exclude, "--exclude")
+    if not chosen:
+        raise InputError("every chosen pump is excluded", "Check --exclude", database_name(engine))
+    return sorted(chosen, key=lambda key: hashlib.sha256(key.name.encode()).digest())
 
 
 def read_pumps(engine: Engine, keys: Sequence[PumpKey], skipped: Counter[str]) -> Iterator[FieldPump]:

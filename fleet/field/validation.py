@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Engine, select
+from sqlalchemy import ColumnElement, Engine, select
 
 from fleet.database.schema import events, reports
 from fleet.field.life import (
@@ -30,6 +30,7 @@ from shared.model.laws import Floats
 from shared.model.wear_model import WearModel
 
 _TRACE_POINTS = 60
+STATES = ("reached", "running", "removed_early", "undated", "other_threshold", "unknown")
 
 
 @dataclass
@@ -38,13 +39,17 @@ class PumpResult:
     pump_id: str
     skipped: str | None = None  # why its wear is not judged
     wear: WearCheck | None = None
-    life: str = "unknown"  # or reached, undated, running, removed_early
+    life: str = "unknown"  # one of STATES
     crossing: Crossing | None = None
     service_flag_h: float | None = None
     forecasts: tuple[Forecast, ...] = ()
     horizon_h: float = math.nan
     outlived_forecast: bool = False
     trace: list[list[float]] = field(default_factory=list)  # hours and median forecast, over life
+
+    @property
+    def not_flagged(self) -> bool:
+        return self.life in ("reached", "undated") and self.service_flag_h is None
 
 
 def validate(
@@ -80,6 +85,9 @@ def _judge_life(
     with engine.connect() as connection:
         flagged = [hours for hours, body in connection.execute(query) if body["flag"] == "service"]
     result.service_flag_h = min(flagged, default=None)
+    if _had_other_threshold(engine, key, model.threshold, result.service_flag_h):
+        result.life = "other_threshold"
+        return
     try:
         result.crossing = observed_crossing(captures, sign, model.threshold, pump.removed)
     except Undated:
@@ -99,6 +107,20 @@ def _judge_life(
     result.trace = (made[rows[rows < len(made)]][:, [0, 2]] / life_h).tolist()
 
 
+def _had_other_threshold(engine: Engine, key: PumpKey, threshold: float, flag_h: float | None) -> bool:
+    """By the pump's last report up to its flag. A flag for another threshold is neither late nor early."""
+    query = select(_is_about(threshold)).where(key.rows_of(reports))
+    if flag_h is not None:
+        query = query.where(reports.c.engine_hours <= flag_h)
+    query = query.order_by(reports.c.engine_hours.desc(), reports.c.order.desc()).limit(1)
+    with engine.connect() as connection:
+        return not all(connection.scalars(query))
+
+
+def _is_about(threshold: float) -> ColumnElement[bool]:
+    return reports.c.threshold.between(threshold * (1 - 1e-6), threshold * (1 + 1e-6))
+
+
 def _forecasts(
     engine: Engine, key: PumpKey, threshold: float, from_h: float = 0.0, most: int | None = None
 ) -> Floats:
@@ -110,7 +132,7 @@ def _forecasts(
             key.rows_of(reports),
             column.engine_hours >= from_h,
             column.remaining_low_h.is_not(None),
-            column.threshold.between(threshold * (1 - 1e-6), threshold * (1 + 1e-6)),
+            _is_about(threshold),
         )
         .order_by(column.engine_hours, column.order)
         .limit(most)
@@ -133,7 +155,7 @@ def _wear_summary(results: Sequence[PumpResult], skipped: Counter[str]) -> dict[
         "skipped": dict(skipped),
         "median_ratio": _median(ratios),
         "ratio_quartiles": np.quantile(ratios, [0.25, 0.75]).tolist() if ratios else None,
-        "held": sum(check.low <= check.observed <= check.high for check in checks),
+        "held": sum(check.held for check in checks),
         "above": sum(check.observed > check.high for check in checks),
         "below": sum(check.observed < check.low for check in checks),
     }
@@ -148,7 +170,7 @@ def _life_summary(results: Sequence[PumpResult], alpha: float) -> dict[str, Any]
         made = [each for result, _ in reached for each in result.forecasts if each.share_of_life == share]
         table.append(
             {
-                "lambda": share,
+                "share_of_life": share,
                 "forecasts": len(made),
                 "within_alpha": sum(abs(each.error) <= alpha for each in made),
                 "late": sum(each.error > alpha for each in made),
@@ -159,7 +181,7 @@ def _life_summary(results: Sequence[PumpResult], alpha: float) -> dict[str, Any]
     horizons = [(r.horizon_h, c.life_h) for r, c in reached if not math.isnan(r.horizon_h)]
     flags = [r.service_flag_h / c.life_h - 1 for r, c in reached if r.service_flag_h is not None]
     return {
-        **{state: states[state] for state in ("reached", "running", "removed_early", "undated", "unknown")},
+        **{state: states[state] for state in STATES},
         "extrapolated": sum(crossing.extrapolated for _, crossing in reached),
         "median_life_h": _median(crossing.life_h for _, crossing in reached),
         "median_doubt_h": _median(crossing.doubt_h for _, crossing in reached),
@@ -170,7 +192,7 @@ def _life_summary(results: Sequence[PumpResult], alpha: float) -> dict[str, Any]
         "shortest_horizon_h": min((hours for hours, _ in horizons), default=None),
         "median_flag_error": _median(flags),
         "latest_flag_error": max(flags, default=None),
-        "not_flagged": sum(r.service_flag_h is None for r in results if r.life in ("reached", "undated")),
+        "not_flagged": sum(result.not_flagged for result in results),
         "flagged_short": sum(result.service_flag_h is not None for result in short),
         "outlived_forecast": sum(result.outlived_forecast for result in short),
     }

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shared.field_runs import BASELINE_CAPTURES, Run, Skipped
+from shared.field_runs import BASELINE_CAPTURES, MEDIAN_EFFICIENCY, Run, Skipped
 from shared.model.duty import mean_factors
 from shared.model.laws import Floats
 from shared.model.wear_model import Parameters, WearModel
@@ -30,23 +30,34 @@ class WearCheck:
     low: float  # 5%: the fit's doubt, the spread between units, Brownian wear and the captures' noise
     high: float  # 95%
 
+    @property
+    def held(self) -> bool:
+        return self.low <= self.observed <= self.high
+
 
 def check_wear(run: Run, model: WearModel) -> WearCheck:
     sign = 1.0 if model.direction == "rising" else -1.0
     observed = sign * float(run.omega_rad_s[-1] - run.omega_rad_s[:BASELINE_CAPTURES].mean())
-    noise = max(run.noise_rad_s, float(model.estimate.reading_noise[0])) * math.sqrt(
-        1 + 1 / BASELINE_CAPTURES
-    )
+    least_noise, of_change = float(model.estimate.reading_noise[0]), math.sqrt(1 + 1 / BASELINE_CAPTURES)
     legs = [*run.usage[:BASELINE_CAPTURES], np.vstack(run.usage[BASELINE_CAPTURES:])]
     legs = [_merged(rows, model) for rows in legs]
     predicted = float(_moments(legs, model, model.estimate)[0][0])
-    if max(predicted, abs(observed)) < _CLEAR_SD * noise or not predicted > 0:
+    # Choosing pumps by what they show would favour the fast ones, so that needs twice the margin.
+    if (
+        max(predicted, abs(observed) / 2) < _CLEAR_SD * of_change * max(run.noise_rad_s, least_noise)
+        or not predicted > 0
+    ):
         raise Skipped("too_young")
     step = math.ceil(len(model.draws) / _MOST_DRAWS)
     draws = Parameters(*(column[::step] for column in vars(model.draws).values()))
     mean, variance = _moments(legs, model, draws)
     which = np.arange(_SAMPLES) % len(draws)
-    rate, scatter = np.random.default_rng(0).standard_normal((2, _SAMPLES))
+    rng = np.random.default_rng(0)
+    rate, scatter = rng.standard_normal((2, _SAMPLES))
+    # A few captures give their own noise only roughly, so it is drawn too, as in Student's t.
+    freedom = MEDIAN_EFFICIENCY * len(run.omega_rad_s)
+    own_noise = run.noise_rad_s * np.sqrt(freedom / rng.chisquare(freedom, _SAMPLES))
+    noise = of_change * np.maximum(own_noise, least_noise)
     wear = (
         mean[which] * np.exp(draws.unit_spread[which] * rate) + np.sqrt(variance[which] + noise**2) * scatter
     )

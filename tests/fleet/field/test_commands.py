@@ -5,14 +5,15 @@ import pytest
 
 from benchmarks.field_fleet import field_truth, make_fleet
 from benchmarks.field_refit import b10_h
-from edge_agent.state.store import open_store
 from fleet.collector.ingest import store
 from fleet.database.connect import open_database
 from fleet.field import pumps
 from shared.field_records import read_field_records
 from shared.model.model_file import load_model, model_checksum, save_model
 from shared.ripple.feature import Feature
-from tests.builders import published_drift, published_model, vehicle
+from tests.broker import mosquitto  # noqa: F401
+from tests.builders import published_drift, published_model
+from tests.edge_agent.uplink.vehicle import connected_vehicle, running
 from tests.field_pumps import HOURS
 from tests.fleet.collector.messages import message
 from tests.postgres import engine, postgres  # noqa: F401
@@ -112,11 +113,37 @@ def test_validate_on_a_fleet_worked_out_by_hand(engine, fleet, tmp_path):
     assert table == [[0, 0, 0, 0], [1, 0, 1, 0], [0, 0, 0, 0], [1, 1, 0, 1]]
     assert (life["median_horizon_h"], life["median_flag_error"]) == pytest.approx((90, 0.02))
     assert "<worn>" in ElementTree.parse(tmp_path / "v.svg").getroot().itertext()
-    assert "held for 1 of 3 (33%): 2 wore more" in fleet("validate", tmp_path / "m.json", *option(engine)).out
+    text = fleet("validate", tmp_path / "m.json", *option(engine)).out
+    assert "held for 1 of 3 (33%): 2 wore more" in text
+    assert "Worn out and not flagged: unflagged." in text
     young = fleet(
         "validate", tmp_path / "m.json", *option(engine), "--vehicle", "y*", "--plot", tmp_path / "v.svg"
     )
     assert "No pump can be judged" in young.out
+
+
+def test_validate_names_a_stuck_sensor_and_judges_no_flag_by_another_threshold(engine, fleet, tmp_path):
+    whole = [*HOURS[:4], *range(50, 1101, 50)]
+    messages = [
+        *record(whole, 0.0, vehicle="stuck"),
+        *(each for name in ("late", "lenient", "updated") for each in record(whole, 0.035, vehicle=name)),
+        *(message("flag", 3000, name, engine_hours=1050) for name in ("late", "updated")),
+        *(message("report", 2000, name, engine_hours=900, threshold=50) for name in ("lenient", "updated")),
+        *(message("report", 4000, name, engine_hours=1100) for name in ("late", "updated")),
+    ]
+    assert not store(engine, messages, 1.0).set_aside
+    save_model(published_model(), tmp_path / "m.json")
+    words = ("validate", tmp_path / "m.json", *option(engine))
+    found = fleet(*words, "--json").json
+    assert [pump["life"] for pump in found["pumps"]] == [
+        "reached",
+        "other_threshold",
+        "running",
+        "other_threshold",
+    ]
+    assert (found["life"]["not_flagged"], found["life"]["latest_flag_error"]) == (0, pytest.approx(0.05))
+    assert "check pump and sensor: stuck (0.00)." in fleet(*words).out
+    assert "check pump" not in fleet(*words, "--exclude", "stuck").out
 
 
 def test_export_s_limits_and_refusals(fleet, tmp_path, monkeypatch):
@@ -129,11 +156,18 @@ def test_export_s_limits_and_refusals(fleet, tmp_path, monkeypatch):
     assert "overwrite an input" in fleet("export", "-o", "fleet.sqlite").err
     assert "matches 'bus*'" in fleet("export", "-o", "f", "--vehicle", "bus*").err
     assert fleet("export", "-o", "f", "--sample", 1, "--json").json["pumps"] == 1
+    for name in ("short", "sh*", "short/a-1"):
+        assert fleet("export", "-o", "f", "--exclude", name).status == 0
+        assert [pump.vehicle_id for pump in read_field_records("f").pumps] == ["truck-017"]
+    assert "Check --exclude" in fleet("export", "-o", "f", "--exclude", "shrot").err
+    assert "every chosen pump is excluded" in fleet("export", "-o", "f", "--exclude", "*").err
     monkeypatch.setattr(pumps, "MAX_STRETCHES", 10)
     assert "Left out: 1 for a record past the size limit" in fleet("export", "-o", "f").out
 
 
-def test_from_real_agents_to_a_refitted_model_that_an_agent_takes(fleet, pumpwatch, tmp_path, monkeypatch):
+def test_from_real_agents_to_a_refitted_model_that_is_rolled_out(
+    fleet, pumpwatch, mosquitto, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
     truth = field_truth(10.0)
     lives = make_fleet(tmp_path, 5, truth, np.random.default_rng(0), hours=(3000, 3000), capture_every_h=15)
@@ -151,10 +185,18 @@ def test_from_real_agents_to_a_refitted_model_that_an_agent_takes(fleet, pumpwat
     after = fleet("validate", "refit.json", "--json")
     assert (after.json["wear"]["held"] >= 4, "flatter" in after.err) == (True, True)
 
-    rig_model = load_model("model.json")
-    config = vehicle(tmp_path)
-    save_model(rig_model, config.model)
-    with open_store(config, writable=True) as state:
-        state.note(state.tracker.add_feature(Feature(True, None, 1031.0, 0.01)))
-        state.use_model(refit)  # as a roll-out does
-        assert state.model_sha256 == model_checksum(refit)
+    target = ("--at", "pressure_bar=4.5", "--target-h", 1000)  # the true B10 is 1,987 x 1.6 / 10 = 318 h
+    assert [pumpwatch("life", name, *target).status for name in ("model.json", "refit.json")] == [0, 1]
+
+    fleet("keygen")
+    rig_model = (tmp_path / "model.json").read_bytes()
+    config = connected_vehicle(tmp_path, mosquitto.start().port, 'tls = false\nupdate_key = "fleet.pub"\n')
+    config.model.write_bytes(rig_model)
+    heard = mosquitto.listen()
+    with running(config) as truck:
+        truck.store.note(truck.store.tracker.add_feature(Feature(True, None, 1031.0, 0.01)))
+        broker = ("--host", "127.0.0.1", "--port", mosquitto.port, "--no-tls")
+        assert fleet("rollout", "refit.json", "--to", config.vehicle_id, *broker).status == 0
+        (answer,) = truck.until(lambda: heard.of("update-result"))
+        assert truck.store.tracker.model.provenance["field"] == refit.provenance["field"]
+    assert (answer["result"], answer["model_sha256"]) == ("applied", model_checksum(refit))

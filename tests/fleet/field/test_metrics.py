@@ -58,6 +58,21 @@ def test_a_time_exponent_a_falling_indicator_and_a_young_pump():
         check(steady_pump(), model(reading_noise=10.0))
 
 
+def test_noise_known_from_few_captures_widens_the_interval_as_student_s_t():
+    pump = steady_pump()
+    run = replace(usable_run(pump, believed_captures(pump, RIPPLE), (), False), noise_rad_s=2.0)
+    found = check_wear(run, model())
+    t95 = 2.0  # tables give 2.015 for 5 degrees of freedom and 1.943 for 6; 14 captures are worth 5.2
+    assert (found.high - found.low) / 2 == pytest.approx(t95 * 2.0 * math.sqrt(1.25), rel=0.03)
+
+
+def test_a_young_pump_is_not_chosen_for_being_a_little_fast_but_a_runaway_is_seen():
+    noisy = model(reading_noise=10.0)  # 3 sd are 33.5, and the prediction is 20
+    with pytest.raises(Skipped, match="too_young"):
+        check(steady_pump(0.04), noisy)
+    assert not check(steady_pump(0.07), noisy).held
+
+
 def captures(hours, rate=0.02):
     hours = np.array(hours, float)
     return Captures(range(len(hours)), hours, 1000 + rate * hours, 0.5, 0)
