@@ -1,8 +1,10 @@
 """The manual's links and examples are real."""
 
 import dataclasses
+import importlib
 import re
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -22,13 +24,22 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
-def test_the_python_examples_run(monkeypatch, capsys):
+def blocks(name, kind):
+    return re.findall(rf"```{kind}\n(.*?)```", (ROOT / f"docs/{name}.md").read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("name", ["python", "plan"])
+def test_the_python_examples_run(name, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
-    for example in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL):
+    assert blocks(name, "python")
+    for example in blocks(name, "python"):
         exec(example, {})
         assert float(capsys.readouterr().out.split()[0]) > 0
 
 
+WORKED = ["gauge", "growth", "plan", "spectrum"]
+# Sampling differs by processor, and a plan's optimum is flat. All else is as printed.
+LEEWAY = {"pumpwatch simulate": 0.01, "pumpwatch fit": 0.05, "pumpwatch plan design": 0.1}
 NUMBER = r"[-+]?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?"
 
 
@@ -37,20 +48,40 @@ def words_and_numbers(text):
     return re.sub(NUMBER, "#", text).split(), numbers
 
 
-@pytest.mark.parametrize("name", ["gauge", "growth"])
-def test_a_worked_example_prints_what_its_page_shows(name, pumpwatch, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "session",
+    [
+        pytest.param(block, id=f"{name}-{n}")
+        for name in WORKED
+        for n, block in enumerate(blocks(name, "console"))
+    ],
+)
+def test_a_worked_example_prints_what_its_page_shows(session, pumpwatch, tmp_path, monkeypatch):
+    """`$ cat FILE` makes that file. Output may be left out altogether, or cut short with `...`."""
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    session = "".join(re.findall(r"```console\n(.*?)```", (ROOT / f"docs/{name}.md").read_text(), re.DOTALL))
-    steps = re.findall(r"^\$ pumpwatch (.*)\n((?:[^$].*\n)*)", session, re.MULTILINE)
+    Path("examples").symlink_to(ROOT / "examples")
+    leeway = max([0, *(share for command, share in LEEWAY.items() if command in session)])
+    steps = re.findall(r"^\$ (.*)\n((?:[^$\n].*\n|\n)*)", session.replace("\\\n", ""), re.MULTILINE)
     assert steps
     for command, shown in steps:
-        ran = pumpwatch(*shlex.split(command))
-        assert ran.status == 0, ran.err
-        if shown:
-            (words, numbers), (our_words, our_numbers) = map(words_and_numbers, (shown, ran.out))
-            assert our_words == words
-            assert our_numbers == pytest.approx(numbers, rel=0.05)  # sampling differs by processor
+        program, *arguments = shlex.split(command)
+        if program == "cat":
+            Path(arguments[0]).write_text(shown)
+            continue
+        ran = pumpwatch(*arguments)
+        assert ran.status == shown.startswith("NOT CAPABLE"), ran.err
+        assert all(Path(name).stat().st_size for name in re.findall(r" (?:-o|--plot) (\S+)", command))
+        start, cut, _ = shown.partition("...\n")
+        printed = "".join(ran.out.splitlines(True)[: start.count("\n")]) if cut or not shown else ran.out
+        (words, numbers), (our_words, our_numbers) = map(words_and_numbers, (start, printed))
+        assert our_words == words
+        assert our_numbers == pytest.approx(numbers, rel=leeway)
+
+
+@pytest.mark.parametrize("name", WORKED)
+def test_a_page_names_its_python_functions(name):
+    page, package = (ROOT / f"docs/{name}.md").read_text(), importlib.import_module(f"trainer.{name}")
+    assert [public for public in package.__all__ if not re.search(rf"`[^`\n]*\b{public}\b", page)] == []
 
 
 def test_every_status_key_is_described():

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
-import logging
 from dataclasses import asdict
 from pathlib import Path
 
 from shared.command_line import Output, add_column_option, mapped_columns, number_between, positive_number
 from shared.errors import InputError
-from trainer.charts import check_plot, save_plot
+from trainer.charts import save_plot
+from trainer.checks import require_positive
+from trainer.commands.results import add_plot_option, check_outputs, result
 from trainer.gauge import gauge_study, read_measurements
 from trainer.gauge.chart import draw_run
 from trainer.gauge.study import CAPABLE, SIGNIFICANT
@@ -28,16 +29,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the tolerance, that the gauge may use (default 20)",
     )
     add("--sigmas", type=positive_number, default=6, metavar="L", help="the gauge's spread (default 6)")
-    add("--plot", type=Path, metavar="FILE", help="draw the run chart, as SVG, PNG or PDF")
+    add_plot_option(parser, "the run chart")
     add_column_option(parser)
 
 
 def run(args: argparse.Namespace) -> Output:
-    check_plot(args.plot, [args.file])
+    check_outputs(args, [args.file])
+    require_positive(tolerance=args.tolerance, sigmas=args.sigmas)  # no fault of the file's
     measured = read_measurements(args.file, columns=mapped_columns(args))
     try:
         study = gauge_study(
-            measured.values,
+            measured,
             tolerance=args.tolerance,
             reference=args.reference,
             share_pct=args.share_pct,
@@ -45,8 +47,6 @@ def run(args: argparse.Namespace) -> Output:
         )
     except InputError as error:
         raise InputError(error.cause, error.remedy, args.file, f"column '{measured.heading}'") from error
-    for warning in study.warnings:
-        logging.warning(warning)
     if args.plot:
         save_plot(args.plot, lambda figure: draw_run(figure, measured, study))
     lines = [
@@ -59,4 +59,4 @@ def run(args: argparse.Namespace) -> Output:
         f"  outside {study.band[0]:.7g} to {study.band[1]:.7g}: {study.outside_band}",
         f"  capable for a tolerance of {study.smallest_tolerance:.3g} or more",
     ]
-    return Output("\n".join(lines), asdict(study))
+    return result(args, lines, asdict(study), study.warnings, study.capable)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import logging
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -12,8 +11,9 @@ from typing import Any
 from shared.command_line import Output, add_column_option, mapped_columns
 from shared.errors import InputError
 from shared.model.model_file import load_model
-from trainer.charts import check_plot, save_plot
+from trainer.charts import save_plot
 from trainer.commands.load_options import add_load_options, add_target_options, load_of, target_of
+from trainer.commands.results import add_plot_option, aligned, check_outputs, result
 from trainer.growth.chart import chance_text, draw_growth
 from trainer.growth.designs import Design, track_growth
 from trainer.life.estimate import Estimate, estimate_life
@@ -26,14 +26,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("models", nargs="+", type=Path, metavar="MODEL", help="one for each design, oldest first")
     add("--name", action="append", help="one for each model (default: from its file name)")
-    add("--plot", type=Path, metavar="FILE", help="draw the growth chart, as SVG, PNG or PDF")
+    add_plot_option(parser, "the growth chart")
     add_column_option(parser)
     add_load_options(parser)
     add_target_options(parser)
 
 
 def run(args: argparse.Namespace) -> Output:
-    check_plot(args.plot, [*args.models, *args.cycle, args.config])
+    check_outputs(args, [*args.models, *args.cycle, args.config])
     names = _names(args.models, args.name)
     load, target = load_of(args, mapped_columns(args)), target_of(args)
     lives, warnings = {}, []
@@ -43,11 +43,10 @@ def run(args: argparse.Namespace) -> Output:
             lives[name] = estimate_life(model, load.duty(model))
         except InputError as error:
             raise InputError(error.cause, error.remedy, error.file or path, error.place) from error
-        warnings += [f"{name}: {warning}" for warning in (*model.warnings, *load.warnings(model))]
+        doubts = (*model.warnings, *load.warnings(model), *lives[name].extrapolation())
+        warnings += [f"{name}: {warning}" for warning in doubts]
     growth = track_growth(lives, target, share=args.target_quantile)
     warnings += growth.warnings
-    for warning in warnings:
-        logging.warning(warning)
 
     simulated = any(life.model.provenance.get("simulated") for life in lives.values())
     title = f"{b_name(growth.share)} {load}" + ", from simulated data" * simulated
@@ -57,16 +56,15 @@ def run(args: argparse.Namespace) -> Output:
         ["design", "life, h (90%)", "times the one before", "chance better", "target" if target else ""],
         *map(_row, growth.designs),
     ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [title, *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+    lines = [title, *aligned(rows, range(5))]
     data = {
         "quantile": growth.share,
         "target": asdict(target) if target else None,
         "designs": list(map(_data, growth.designs)),
-        "warnings": warnings,
+        "simulated": simulated,
     }
     latest = growth.designs[-1].verdict
-    return Output("\n".join(lines), data, 1 if latest and not latest.met else 0)
+    return result(args, lines, data, warnings, latest is None or latest.met)
 
 
 def _names(paths: Sequence[Path], given: list[str] | None) -> list[str]:

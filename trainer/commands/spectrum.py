@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import logging
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -19,34 +18,32 @@ from shared.command_line import (
     positive_number,
 )
 from shared.errors import InputError
-from shared.files import check_output
 from shared.model.model_file import load_model
-from trainer.charts import check_plot, number
-from trainer.commands.load_options import add_load_options, load_of
+from trainer.charts import number
+from trainer.commands.results import add_plot_option, add_rig_table_option, aligned, check_outputs, result
+from trainer.commands.spectrum_options import add_spectrum_options, spectrum_of
 from trainer.fitting.readings_file import read_readings
-from trainer.spectrum import compare_runs, compile_spectrum, cycle_spectrum, read_spectrum, write_rig_table
+from trainer.spectrum import compare_runs, compile_spectrum
 from trainer.spectrum.accelerate import Accelerated
-from trainer.spectrum.phases import USUAL_PHASES, Spectrum
+from trainer.spectrum.phases import USUAL_PHASES
 from trainer.spectrum.plots import plot_runs, plot_spectrum
 
 _SETTLING_S = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
+    actions = parser.add_subparsers(dest="part", required=True, metavar="PART")
 
     def action(name: str, summary: str, perform: Any) -> argparse.ArgumentParser:
         command = actions.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        command.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as SVG, PNG or PDF")
-        add_column_option(command)
+        add_plot_option(command)
         add_json_option(command)
         command.set_defaults(perform=perform)
         return command
 
     command = action("compile", "Shorten a spectrum or a logged duty cycle at equal damage", _compile)
     add = command.add_argument
-    add("table", nargs="?", type=Path, metavar="SPECTRUM", help="a table of phase, duration_h and stresses")
-    add("--hours", type=positive_number, metavar="H", help="the service to stand for (default: its length)")
+    add_spectrum_options(command)
     add("--phases", type=positive_integer, metavar="N", help=f"for a --cycle (default {USUAL_PHASES})")
     for flag, metavar, words in (
         ("--raise", "NAME=HOW", "to a level (8.5), by a factor (1.3x) or by a step (+20)"),
@@ -61,13 +58,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         add(flag, action="append", default=[], metavar=metavar, help=f"{words}; may be repeated")
     add("--match", metavar="MECHANISM", help="let this one alone set the hours, even if others fall short")
-    add("-o", "--output", type=Path, metavar="RIG.csv", help="the table for the rig")
+    add_rig_table_option(command)
     add("--blocks", type=positive_integer, metavar="N", help="run through the phases N times in that table")
-    add_load_options(command)
 
-    add = action(
-        "compare", "Estimate the factor achieved, from the readings of two runs", _compare
-    ).add_argument
+    command = action("compare", "Estimate the factor achieved, from the readings of two runs", _compare)
+    add = command.add_argument
+    add_column_option(command)
     add("normal", type=Path, metavar="NORMAL", help="a table of unit, time_h and value")
     add("accelerated", type=Path, metavar="ACCELERATED", help="the same for the accelerated run")
     add("--planned", type=positive_number, metavar="FACTOR", help="say whether the readings agree with it")
@@ -75,46 +71,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Output:
     output: Output = args.perform(args)
-    for warning in output.data["warnings"]:
-        logging.warning(warning)
     return output
 
 
 def _compile(args: argparse.Namespace) -> Output:
-    inputs = [args.table, args.config, *args.cycle, *args.model]
-    check_plot(args.plot, inputs)
-    if args.output:
-        check_output(args.output, inputs, ".csv")
-    elif args.blocks:
+    check_outputs(args, [args.table, args.config, *args.cycle, *args.model])
+    if args.phases and not args.cycle:
+        raise InputError("only a --cycle is cut into phases", "Leave out --phases")
+    if args.blocks and not args.output:
         raise InputError("--blocks arranges the rig's table, and none is asked for", "Add -o RIG.csv")
     test = compile_spectrum(
-        _spectrum(args),
+        spectrum_of(args, args.phases or USUAL_PHASES),
         named_values(getattr(args, "raise"), "--raise", "NAME=LEVEL, NAME=1.3x or NAME=+20"),
         mechanisms=[*args.mechanism, *map(load_model, args.model)],
         limits=_limits(args.limit),
         keep=args.keep,
         match=args.match,
     )
-    lines, warnings = _describe(test), list(test.warnings)
-    if args.output and (shortest_s := write_rig_table(test, args.output, args.blocks or 1)) < _SETTLING_S:
-        warnings.append(f"The shortest step lasts {shortest_s} s; check that the rig settles in that time.")
+    warnings, blocks = list(test.warnings), args.blocks or 1
+    if args.output:
+        test.write(args.output, blocks)
+        if (least_s := min(seconds for _, seconds in test.rig_steps(blocks))) < _SETTLING_S:
+            warnings.append(f"The shortest step lasts {least_s} s; check that the rig settles in that time.")
     if args.plot:
         plot_spectrum(test, args.plot)
-    lines += [f"Wrote {path}" for path in (args.output, args.plot) if path]
-    return Output("\n".join(lines).rstrip(), asdict(test) | {"warnings": warnings})
-
-
-def _spectrum(args: argparse.Namespace) -> Spectrum:
-    if bool(args.table) == bool(args.cycle):
-        raise InputError(
-            "one normal duty is needed", "Give a SPECTRUM table, or else --cycle LOG --config VEHICLE"
-        )
-    if args.table and args.phases:
-        raise InputError("a table's rows are its phases", "Leave out --phases")
-    load = load_of(args, mapped_columns(args))
-    if load.cycle:
-        return cycle_spectrum(load.cycle, args.hours, args.phases or USUAL_PHASES).with_steady(load.at)
-    return read_spectrum(args.table, args.hours, columns=mapped_columns(args)).with_steady(load.at)
+    return result(args, _describe(test), asdict(test), warnings)
 
 
 def _limits(words: Sequence[str]) -> dict[str, float]:
@@ -149,21 +130,12 @@ def _describe(test: Accelerated) -> list[str]:
         f"{number(test.normal_h)} h of {'simulated ' * test.simulated}service become {number(test.test_h)} h "
         f"on the rig: a factor of {test.factor:.2f}, limited by {test.limited_by}."
     )
-    return [headline, "", *_aligned(phases), "", *_aligned(damages), ""]
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    """Words in the first and last columns, and numbers between."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:-1]), row[-1]])
-        for row in rows
-    ]
+    return [headline, "", *aligned(phases, (0, -1)), "", *aligned(damages, (0, -1))]
 
 
 def _compare(args: argparse.Namespace) -> Output:
     files = (args.normal, args.accelerated)
-    check_plot(args.plot, files)
+    check_outputs(args, files)
     achieved = compare_runs(
         *(read_readings(file, stresses=[], columns=mapped_columns(args)) for file in files)
     )
@@ -186,8 +158,7 @@ def _compare(args: argparse.Namespace) -> Output:
         lines.append(f"  the planned {args.planned:g} {finding[agrees]}")
     if args.plot:
         plot_runs(achieved, args.plot)
-        lines.append(f"Wrote {args.plot}")
-    keys = ("factor", "factor_interval", "compared_h", "same_shape", "simulated", "warnings")
+    keys = ("factor", "factor_interval", "compared_h", "same_shape", "simulated")
     data = {key: getattr(achieved, key) for key in keys}
     units = {"normal_units": len(achieved.normal), "accelerated_units": len(achieved.accelerated)}
-    return Output("\n".join(lines), data | units | {"agrees_with_plan": agrees})
+    return result(args, lines, data | units | {"agrees_with_plan": agrees}, achieved.warnings)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import re
 from collections.abc import Mapping
@@ -22,6 +21,7 @@ MOST_MEASUREMENTS = 100_000
 class Measurements:
     heading: str
     values: Floats  # in the file's order and unit
+    warnings: tuple[str, ...] = ()
 
 
 def read_measurements(path: AnyPath, *, columns: Mapping[str, str] = {}) -> Measurements:
@@ -36,9 +36,10 @@ def read_measurements(path: AnyPath, *, columns: Mapping[str, str] = {}) -> Meas
             values.append(value)
         heading = column.heading if table.has_header else "value"
     kept = [value for value in values if not math.isnan(value)]
-    if len(kept) < len(values):
-        logging.warning("%s: rows with no value, left out: %d", path, len(values) - len(kept))
-    return Measurements(heading, np.array(kept))
+    empty = len(values) - len(kept)
+    return Measurements(
+        heading, np.array(kept), (f"{path}: rows with no value, left out: {empty}",) * bool(empty)
+    )
 
 
 def _only_numbers(table: Table) -> Column:

@@ -11,6 +11,8 @@ from scipy import special
 
 from shared.errors import InputError
 from shared.model.laws import Floats
+from trainer.checks import require_positive
+from trainer.gauge.measurements import Measurements
 
 CAPABLE = 1.33
 SIGNIFICANT = 0.05
@@ -43,7 +45,7 @@ class GaugeStudy:
 
 
 def gauge_study(
-    values: Sequence[float] | Floats,
+    values: Measurements | Sequence[float] | Floats,
     *,
     tolerance: float,
     reference: float,
@@ -51,7 +53,11 @@ def gauge_study(
     sigmas: float = 6,
 ) -> GaugeStudy:
     """Set `share_pct` of the tolerance, upper limit minus lower, against `sigmas` standard deviations."""
-    measured = np.asarray(values, dtype=float)
+    warnings = list(values.warnings) if isinstance(values, Measurements) else []
+    try:
+        measured = np.asarray(values.values if isinstance(values, Measurements) else values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("the measurements are not a list of numbers", "Give one for each repeat") from None
     _check(measured, tolerance, reference, share_pct, sigmas)
     count, mean, sd = len(measured), float(measured.mean()), float(measured.std(ddof=1))
     allowed, bias, error = tolerance * share_pct / 100, mean - reference, sd / math.sqrt(count)
@@ -62,7 +68,6 @@ def gauge_study(
     drift, drift_p = _drift(measured)
     step = float(np.diff(np.unique(measured)).min())
 
-    warnings = []
     if count < _ADVISED:
         warnings.append(f"Only {count} measurements: take {_ADVISED} or more before you rely on Cg.")
     if drift_p < SIGNIFICANT:
@@ -96,8 +101,9 @@ def gauge_study(
 
 
 def _check(measured: Floats, tolerance: float, reference: float, share_pct: float, sigmas: float) -> None:
-    if not (0 < tolerance < _LARGEST and 0 < sigmas < _LARGEST and 0 < share_pct <= 100):
-        raise InputError("the tolerance, its share or sigmas is out of range", "Give each above 0")
+    require_positive(tolerance=tolerance, sigmas=sigmas)
+    if not 0.1 <= share_pct <= 100:
+        raise InputError(f"share_pct is {share_pct:g}", "Give a percentage from 0.1 to 100")
     if not abs(reference) < _LARGEST:
         raise InputError(f"the reference is {reference:g}", "Give the true value of what was measured")
     if measured.ndim != 1 or not np.all(abs(measured) < _LARGEST):

@@ -2,7 +2,7 @@
 
 from trainer.plan.design import assess_plan, recommend_plan, trade_offs
 from trainer.plan.limits.bearing import Bearing, bearing_limit
-from trainer.plan.limits.fatigue import fatigue_test, read_duty
+from trainer.plan.limits.fatigue import fatigue_test
 from trainer.plan.limits.oil import Oil
 from trainer.plan.precision import guess_model
 from trainer.plan.schedule import RigCosts, schedule_test
@@ -16,7 +16,6 @@ __all__ = [
     "bearing_limit",
     "fatigue_test",
     "guess_model",
-    "read_duty",
     "recommend_plan",
     "repeats_needed",
     "schedule_test",

@@ -15,6 +15,7 @@ from scipy import optimize
 from shared.errors import InputError
 from shared.model.laws import Floats
 from shared.model.wear_model import WearModel
+from trainer.checks import require_positive
 from trainer.life.verdict import hours_text
 from trainer.plan.precision import (
     MOST_READINGS,
@@ -25,12 +26,13 @@ from trainer.plan.precision import (
     stepped_stress,
 )
 from trainer.plan.schedule import RigCosts, Schedule, schedule_test
-from trainer.plan.steps import Step, equal_split, require_positive
+from trainer.plan.steps import Step, equal_split
 
 # The narrowest interval comes from two levels, but they fit any law. This share of the wear checks it.
 MIDDLE_WEAR_SHARE = 0.2
 CROSSING_AIMED_AT, CROSSING_WARNED_AT = 0.05, 0.1
 _USEFUL_LAW_CHECK = 2.0
+_LITTLE_WEAR = 0.2  # of the threshold
 _MOST_PUMPS = 200
 _SEARCH_DRAWS = 256
 
@@ -65,8 +67,20 @@ def assess_plan(model: WearModel, schedule: Schedule, use: float) -> Plan:
             f"Each pump has a {found.crossing_chance:.0%} chance to cross the threshold before "
             "the test ends. Shorten or lower the high steps."
         )
+    if found.wear < _LITTLE_WEAR * model.threshold:
+        warnings.append(
+            f"A typical pump wears only {found.wear / model.threshold:.0%} of the way to the threshold, "
+            "and the interval trusts the model for the rest. Longer or higher steps would show more of it."
+        )
+    levels = np.array([step.level for step in schedule.steps])
+    ln_rates = model.estimate.drift_slopes[0, 0] * stepped_stress(model).offset(levels)
     if found.law_check is None:
         warnings.append("The stress law cannot be checked: that takes readings at three levels or more.")
+    elif np.ptp(ln_rates) < math.log(_USEFUL_LAW_CHECK):
+        warnings.append(
+            "The levels are so close that any stress law will fit them: "
+            "the model will hold only near these levels."
+        )
     elif found.law_check > _USEFUL_LAW_CHECK:
         warnings.append(
             "The stress law can hardly be checked: a middle level that wore twice as fast as the law says "
@@ -123,7 +137,7 @@ def recommend_plan(
         return assess_plan(model, _best(model, start(2 if pumps is None else pumps, hours), use)[1], use)
     assert budget is not None
     require_positive(budget=budget)
-    if not costs.per_hour:
+    if not costs.hour_cost:
         raise InputError("a budget needs the cost of an hour on the rig", "Add --hour-cost")
     fewest = start(2 if pumps is None else pumps, 1.0)
 

@@ -74,7 +74,7 @@ def draw_design(
 
 
 def draw_bearing(
-    figure: Figure, bearing: Bearing, oil: Oil, pump_rpm: float, temp_c: float, film_ratio: float
+    figure: Figure, bearing: Bearing, oil: Oil, test_rpm: float, oil_temp_c: float, film_ratio: float
 ) -> None:
     full = bearing.radial_clearance_um / math.hypot(bearing.journal_rq_um, bearing.bush_rq_um)
     ratios = np.geomspace(
@@ -82,8 +82,8 @@ def draw_bearing(
         min(4 * film_ratio, (film_ratio + full) / 2),
         14,
     )
-    limits = [bearing_limit(bearing, oil, pump_rpm, temp_c, ratio) for ratio in ratios]
-    safe_bar = bearing_limit(bearing, oil, pump_rpm, temp_c, film_ratio).max_bar
+    limits = [bearing_limit(bearing, oil, test_rpm, oil_temp_c, ratio) for ratio in ratios]
+    safe_bar = bearing_limit(bearing, oil, test_rpm, oil_temp_c, film_ratio).max_bar
     axes = add_axes(figure, "outlet pressure, bar", "thinnest film / roughness")
     axes.plot([limit.max_bar for limit in limits], ratios, color=BLUE, label="at the bearing's true length")
     shortened = [limit.short_bearing_max_bar for limit in limits]

@@ -17,10 +17,10 @@ from shared.errors import InputError
 from shared.model.duty import Duty, steady_duty
 from shared.model.laws import Floats, Stress
 from shared.model.wear_model import Parameters, WearModel
+from trainer.checks import require_positive
 from trainer.fitting.joint.priors import choose_priors
 from trainer.life.estimate import Lives
 from trainer.plan.schedule import Schedule
-from trainer.plan.steps import require_positive
 
 MOST_READINGS = 600  # of one pump: the work grows with their cube
 _DETECTED_SD = 2.8  # a two-sided 5% test finds a departure of this size four times in five

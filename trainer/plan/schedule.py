@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from shared.errors import InputError
 from shared.files import AnyPath, check_output
 from shared.readers.tables import write_table
+from shared.units import normalise
+from trainer.checks import require_count
 from trainer.plan.steps import Step, checked_steps
 
 MOST_READINGS = 100_000  # of one pump
@@ -18,8 +20,8 @@ MOST_READINGS = 100_000  # of one pump
 class RigCosts:
     """Pumps run one after another, and the rig is paid for while it warms up and while a pump is read."""
 
-    per_pump: float = 0.0
-    per_hour: float = 0.0
+    pump_cost: float = 0.0
+    hour_cost: float = 0.0
     reading_min: float = 0.0  # the pump is off its load for this long at each reading
     day_h: float = 24.0
     warm_up_h: float = 0.0  # at the start of each day
@@ -34,7 +36,7 @@ class RigCosts:
 
     def hours_within(self, budget: float, pumps: int, readings: int) -> float:
         """The hours on load that `budget` buys for each pump; 0 or less if it buys none."""
-        days, rest_h = divmod((budget / pumps - self.per_pump) / self.per_hour, self.day_h)
+        days, rest_h = divmod((budget / pumps - self.pump_cost) / self.hour_cost, self.day_h)
         busy_h = days * (self.day_h - self.warm_up_h) + max(rest_h - self.warm_up_h, 0)
         return busy_h - readings * self.reading_min / 60
 
@@ -71,7 +73,7 @@ class Schedule:
     @property
     def cost(self) -> float:
         """Of the whole test."""
-        return self.pumps * (self.costs.per_pump + self.rig_hours * self.costs.per_hour)
+        return self.pumps * (self.costs.pump_cost + self.rig_hours * self.costs.hour_cost)
 
     def rows(self) -> list[tuple[int, float, float, float]]:
         """Step, level, hours to hold it, and the hours on load at the reading that follows."""
@@ -84,8 +86,10 @@ class Schedule:
     def write(self, path: AnyPath, stress: str = "pressure_bar") -> None:
         """With `unit` and `value` added, the table is one of readings."""
         check_output(path, suffix=".csv")
+        if normalise(stress) in ("", "step", "duration_h", "time_h", "unit", "value"):
+            raise InputError(f"a stress cannot be called '{stress}'", "Name it like pressure_bar")
         rows = ((step, *(f"{value:.9g}" for value in values)) for step, *values in self.rows())
-        write_table(path, ("step", stress, "hold_h", "time_h"), rows)
+        write_table(path, ("step", stress, "duration_h", "time_h"), rows)
 
 
 def schedule_test(
@@ -95,9 +99,7 @@ def schedule_test(
     costs: RigCosts | None = None,
 ) -> Schedule:
     """`steps` are pairs of level and hours. Readings are evenly spaced within each."""
-    if not 1 <= pumps <= 10_000:
-        raise InputError(f"the plan has {pumps} pumps", "Give from 1 to 10,000")
-    if readings_per_step < 1 or readings_per_step * len(steps) > MOST_READINGS:
-        cause = f"the plan has {readings_per_step} readings a step"
-        raise InputError(cause, f"Give at least 1, and at most {MOST_READINGS:,} over all the steps")
-    return Schedule(checked_steps(steps), pumps, readings_per_step, costs or RigCosts())
+    checked = checked_steps(steps)
+    require_count("pumps", pumps, 10_000)
+    require_count("readings a step", readings_per_step, MOST_READINGS // len(checked))
+    return Schedule(checked, pumps, readings_per_step, costs or RigCosts())

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from scipy import special
 
 from shared.errors import InputError
+from trainer.checks import require_count, require_positive
 
 MOST_STEPS = 100
 
@@ -18,29 +19,20 @@ class Step(NamedTuple):
     hours: float
 
 
-def require_positive(**values: float) -> None:
-    """The limits keep every power and product of the values finite."""
-    for name, value in values.items():
-        if not 1e-12 <= value <= 1e12:
-            raise InputError(f"{name} is {value:g}", "Give a number above 0, from 1e-12 to 1e12")
-
-
 def checked_steps(steps: Sequence[tuple[float, float]]) -> tuple[Step, ...]:
-    if not 1 <= len(steps) <= MOST_STEPS:
-        raise InputError(f"the plan has {len(steps)} steps", f"Give from 1 to {MOST_STEPS}")
+    require_count("steps", len(steps), MOST_STEPS)
     for level, hours in steps:
         require_positive(level=level, hours=hours)
     return tuple(Step(float(level), float(hours)) for level, hours in steps)
 
 
-def step_levels(use: float, maximum: float, count: int) -> tuple[float, ...]:
+def step_levels(use: float, maximum: float, count: int = 3) -> tuple[float, ...]:
     """`count` evenly spaced levels above `use`, the last at `maximum`."""
     require_positive(use=use, maximum=maximum)
     if maximum <= use:
         cause = f"the maximum ({maximum:g}) is not above the level in use ({use:g})"
         raise InputError(cause, "Give a higher maximum, in the same unit")
-    if not 1 <= count <= MOST_STEPS:
-        raise InputError(f"the plan has {count} steps", f"Give from 1 to {MOST_STEPS}")
+    require_count("steps", count, MOST_STEPS)
     # Twelve digits, so that 6.3 is not 6.300000000000001 on a rig's screen.
     return tuple(float(f"{use + (maximum - use) * step / count:.12g}") for step in range(1, count + 1))
 

@@ -10,14 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared.errors import InputError, suggest
+from shared.files import AnyPath, check_output
 from shared.model.laws import Floats
 from shared.model.wear_model import WearModel
+from shared.readers.tables import write_table
+from trainer.checks import require_count
 from trainer.spectrum.fitted import fitted_mechanism
 from trainer.spectrum.levels import normal_levels, phase_list, rig_levels
 from trainer.spectrum.mechanisms import Mechanism, named_mechanism, usual_mechanisms
 from trainer.spectrum.phases import Loads, Spectrum
 
 MUCH_OVER_TESTED = 2.0
+MOST_STEPS = 100_000
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,25 @@ class Accelerated:
     phases: tuple[Phase, ...]
     simulated: bool
     warnings: tuple[str, ...]
+
+    def rig_steps(self, blocks: int = 1) -> list[tuple[Phase, int]]:
+        """Each phase that takes time, with its whole seconds, rounded up, in one of `blocks` passes."""
+        phases = [phase for phase in self.phases if phase.test_h > 0]
+        require_count("blocks", blocks, MOST_STEPS // len(phases))
+        return [(phase, max(1, math.ceil(phase.test_h * 3600 / blocks - 1e-6))) for phase in phases]
+
+    def write(self, path: AnyPath, blocks: int = 1) -> None:
+        """The rig's table, which runs through the phases `blocks` times."""
+        check_output(path, suffix=".csv")
+        steps, start_s = self.rig_steps(blocks), 0
+        rows: list[list[object]] = []
+        for block in range(1, blocks + 1):
+            for phase, duration_s in steps:
+                levels = [f"{level:.9g}" for level in phase.test_levels.values()]
+                rows.append([len(rows) + 1, block, phase.name, start_s, duration_s, *levels])
+                start_s += duration_s
+        header = ["step", "block", "phase", "start_s", "duration_s", *self.phases[0].test_levels]
+        write_table(path, header, rows, {"simulated": "true"} if self.simulated else {})
 
 
 def compile_spectrum(

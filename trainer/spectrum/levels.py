@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from shared.errors import InputError
 from shared.model.laws import Floats
 from shared.units import Heading, parse_heading
-from trainer.spectrum.phases import Loads, Spectrum, check_level, of_quantity, stress_called
+from trainer.spectrum.phases import Loads, Spectrum, check_level, far_above, of_quantity, stress_called
 
 
 def normal_levels(spectrum: Spectrum, damages: Sequence[Floats]) -> dict[str, Floats]:
@@ -65,6 +65,7 @@ def rig_levels(
         levels[name] = np.minimum(levels[name], limit)
     for name, values in levels.items():
         check_level(name, values.max())
+        warnings += far_above(name, values.max(), spectrum.loads[name].max())
     return levels, warnings
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from shared.errors import InputError, suggest
 from shared.model.laws import Floats
 from shared.units import Heading, parse_heading
+from trainer.checks import require_count
 from trainer.life.cycles import Cycle
 
 Loads = Mapping[str, Floats]  # by stress name, in bar, C and rpm
@@ -18,8 +19,9 @@ Loads = Mapping[str, Floats]  # by stress name, in bar, C and rpm
 MOST_PHASES = 1000
 MOST_HOURS = 1e7
 USUAL_PHASES = 6
-_LARGEST_LEVEL = 1e9
-_TEMPERATURES_C = (-100.0, 400.0)
+_RANGES = {"temperature": (-100.0, 400.0), "pressure": (0.0, 2000.0), "speed": (0.0, 100_000.0)}
+_OTHER_RANGE = (0.0, 1e9)
+_FAR_ABOVE = 10
 # What surrounds the pump, as against its own pressure and its oil's temperature.
 _ASIDE = {"ambient", "seal", "inlet", "suction"}
 _PLAIN_NAMES = ("pressure_bar", "temp_c", "temperature_c", "speed_rpm")
@@ -51,21 +53,30 @@ class Spectrum:
 
     def with_steady(self, at: Mapping[str, float]) -> Spectrum:
         """With these stresses held at one level throughout, in place of its own or beside them."""
-        loads = dict(self.loads)
+        loads, named = dict(self.loads), set()
         for typed, value in at.items():
             heading = parse_heading(typed)
             name, level = _match(loads, heading) or heading.name, heading.convert(value)
             check_level(name, level)
+            if name in named:
+                raise InputError(f"{name} is given twice", "Give it once")
+            named.add(name)
             loads[name] = np.full(len(self.hours), level)
         return replace(self, loads=loads)
 
 
 def check_level(name: str, level: float, file: str | None = None, place: str | None = None) -> None:
-    is_temperature = parse_heading(name).quantity == "temperature"
-    low, high = _TEMPERATURES_C if is_temperature else (0.0, _LARGEST_LEVEL)
+    low, high = _RANGES.get(parse_heading(name).quantity, _OTHER_RANGE)
     if not low <= level <= high:
         remedy = f"Give a number from {low:g} to {high:g}, and check its unit"
         raise InputError(f"{name} cannot be {level:g}", remedy, file, place)
+
+
+def far_above(name: str, test: float, service: float) -> list[str]:
+    """A warning if the test's highest level looks like a slip of unit."""
+    if parse_heading(name).quantity == "temperature" or not test > _FAR_ABOVE * service > 0:
+        return []
+    return [f"The test takes {name} to {test:g}, and service only to {service:.4g}. Check the unit."]
 
 
 def of_quantity(names: Iterable[str], quantity: str) -> list[str]:
@@ -100,10 +111,14 @@ def stress_called(spectrum: Spectrum, typed: str) -> Heading:
     return replace(heading, name=name)
 
 
-def cycle_spectrum(cycle: Cycle, hours: float | None = None, phases: int = USUAL_PHASES) -> Spectrum:
-    """A logged duty, repeated for `hours`, in at most `phases` groups of like loads by rising pressure."""
-    if not 1 <= phases <= MOST_PHASES:
-        raise InputError(f"a cycle cannot have {phases} phases", f"Ask for 1 to {MOST_PHASES:,}")
+def steady_spectrum(at: Mapping[str, float], life_h: float) -> Spectrum:
+    """One load throughout, such as {"pressure_bar": 4.2, "pump_rpm": 1700}."""
+    return Spectrum(("1",), np.zeros(1, dtype=np.intp), np.ones(1), {}).with_steady(at).lasting(life_h)
+
+
+def cycle_spectrum(cycle: Cycle, life_h: float | None = None, phases: int = USUAL_PHASES) -> Spectrum:
+    """A logged duty, repeated for `life_h`, in at most `phases` groups of like loads by rising pressure."""
+    require_count("phases", phases, MOST_PHASES)
     seconds, rpm, bar, temp_c = cycle.usage.T
     loads, warnings = {"pump_rpm": rpm, "pressure_bar": np.maximum(bar, 0.0)}, list(cycle.warnings)
     known = np.isfinite(temp_c)
@@ -123,7 +138,7 @@ def cycle_spectrum(cycle: Cycle, hours: float | None = None, phases: int = USUAL
         phase_of[rows] = index
     names = tuple(str(index + 1) for index in range(len(groups)))
     spectrum = Spectrum(names, phase_of, seconds / 3600, loads, file=cycle.name, warnings=tuple(warnings))
-    return spectrum.with_steady(cycle.config.stresses).lasting(hours)
+    return spectrum.with_steady(cycle.config.stresses).lasting(life_h)
 
 
 def _split(points: Floats, weights: Floats, count: int) -> list[NDArray[np.intp]]:

@@ -1,4 +1,4 @@
-"""A spectrum as a table: the one that a user writes, and the one that a rig runs."""
+"""Reading a duty from a table of phases."""
 
 from __future__ import annotations
 
@@ -7,28 +7,39 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from shared.errors import InputError, suggest
+from shared.errors import suggest
 from shared.files import AnyPath
-from shared.readers.tables import Clock, Column, Table, open_table, write_table
+from shared.readers.tables import Clock, Column, Table, open_table
 from shared.readers.tables.cells import is_number
 from shared.units import Heading, normalise
 from trainer.fitting.rig_table import heading_of
-from trainer.spectrum.accelerate import Accelerated
 from trainer.spectrum.phases import MOST_HOURS, MOST_PHASES, Spectrum, check_level
 
-MOST_STEPS = 100_000
 _PHASE = ("phase", "stage", "name")
 _DURATION = ("duration_h", "hours", "time_h")
 _SHARE = ("share", "share_pct", "time_pct", "time_share", "time_share_pct", "duration_pct")
-_BOOKKEEPING = {"step", "block", "start", "end", "no", "note", "notes", "comment", "comments", *_PHASE}
+_BOOKKEEPING = {
+    "step",
+    "block",
+    "start",
+    "end",
+    "time",
+    "no",
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    *_PHASE,
+}
 _SUMMARIES = {"total", "totals", "grand_total", "subtotal", "sum", "summe", "average", "mean"}
+_LOAD_WORDS = {"rpm", "speed", "pressure", "bar", "temp", "temperature", "flow", "stroke", "torque"}
 _TEST = "test_"
 
 
-def read_spectrum(path: AnyPath, hours: float | None = None, *, columns: Mapping[str, str] = {}) -> Spectrum:
+def read_spectrum(path: AnyPath, life_h: float | None = None, *, columns: Mapping[str, str] = {}) -> Spectrum:
     """Read a row for each phase: `phase`, `duration_h` or `share`, its stresses, and any `test_` levels.
 
-    `hours` stretches the spectrum to that length. `columns` maps our names to the file's headings.
+    `life_h` stretches the spectrum to that length. `columns` maps our names to the file's headings.
     """
     expect = (*_PHASE, *_DURATION, "share", "pump_rpm", "pressure_bar")
     with open_table(path, expect=expect, columns=columns) as table:
@@ -39,33 +50,39 @@ def read_spectrum(path: AnyPath, hours: float | None = None, *, columns: Mapping
         duration = table.find(*_DURATION)
         length = duration if duration and duration not in shares else table.only(shares, "share")
         length = length or table.require(*_DURATION)
-        if length in shares and hours is None:
-            raise table.error(f"'{length.heading}' gives shares of no stated time", "Add --hours H")
+        if length in shares and life_h is None:
+            raise table.error(f"'{length.heading}' gives shares of no stated time", "Add --life-h H")
         clock = None if length in shares else Clock(table, length)
         if clock and clock.is_calendar:
             raise table.error(f"'{length.heading}' holds dates", "Give how long each phase lasts")
         stresses = _stresses(table, [c for c in table.columns if c not in (phase, length, *shares)])
         names: list[str] = []
-        lengths, rows = [], []
+        lengths, rows, name = [], [], "1"
         for line, cells in table.rows():
-            name = table.text(cells, phase) if phase else str(len(names) + 1)
-            if normalise(name) in _SUMMARIES:
-                raise table.error(f"'{name}' looks like a summary, not a phase", "Remove the row", line)
+            # A merged cell names only the first of its rows.
+            name = (" ".join(table.text(cells, phase).split()) or name) if phase else str(len(names) + 1)
+            if normalise(label := table.text(cells, phase or table.columns[0])) in _SUMMARIES:
+                raise table.error(f"'{label}' looks like a summary, not a phase", "Remove the row", line)
             if len(names) == MOST_PHASES:
                 remedy = "Merge like phases, or give a drive log with --cycle"
                 raise table.error(f"a spectrum has at most {MOST_PHASES:,} phases", remedy, line)
             amount = clock.seconds(line, cells) / 3600 if clock else table.number(line, cells, length)
-            if not 0 < amount <= MOST_HOURS:
+            if not 0 <= amount <= MOST_HOURS:
                 cause = f"'{length.heading}' is {'empty' if math.isnan(amount) else 'out of range'}"
-                raise table.error(cause, f"Give above 0, up to {MOST_HOURS:,.0f} h, or remove the row", line)
-            # A merged cell names only the first of its rows.
-            names.append(" ".join(name.split()) or (names[-1] if names else "1"))
+                raise table.error(cause, f"Give 0 to {MOST_HOURS:,.0f} h, or remove the row", line)
+            if amount == 0:  # an empty bin of a histogram
+                continue
+            names.append(name)
             lengths.append(amount)
             rows.append([_level(table, line, cells, *stress) for stress in stresses])
     if not rows:
-        raise table.error("the table has no phases", "Add a row for each phase")
+        raise table.error("the table has no phases with any time in them", "Add a row for each phase")
     warnings = []
     if clock and length.stem != "duration" and len(lengths) > 3 and (np.diff(lengths) > 0).all():
+        # A log's clock would be taken for durations, and weight its end far above its start.
+        if len(lengths) > 10:
+            remedy = "Give a drive log with --cycle; if these are durations, head them duration_h"
+            raise table.error(f"'{length.heading}' only rises, like a clock", remedy)
         warnings.append(
             f"'{length.heading}' rises from row to row, but was read as each phase's length, not its end. "
             "If that is right, head it duration."
@@ -80,17 +97,21 @@ def read_spectrum(path: AnyPath, hours: float | None = None, *, columns: Mapping
         str(path),
         table.comments.get("simulated", "false").lower() not in ("false", "no", "0"),
         tuple(warnings),
-    ).lasting(hours)
+    ).lasting(life_h)
+
+
+def _is_stress(table: Table, column: Column) -> bool:
+    if column.stem in _BOOKKEEPING:
+        return False
+    cells = [cell.strip() for cell in table.sample(column)]
+    if not any(cells):  # a load that was left empty must not drop out of the damage unseen
+        return bool(_LOAD_WORDS & set(normalise(column.label).split("_")))
+    # Any leading digit will do, so that `6.3 bar` is refused later and not passed over here.
+    return any(cell[:1].isdigit() or is_number(cell) for cell in cells)
 
 
 def _stresses(table: Table, spare: list[Column]) -> list[tuple[Column, Heading]]:
-    # Any leading digit will do, so that `6.3 bar` is refused later and not passed over here.
-    stresses = [
-        (column, heading_of(table, column))
-        for column in spare
-        if column.stem not in _BOOKKEEPING
-        and any(cell.strip()[:1].isdigit() or is_number(cell) for cell in table.sample(column))
-    ]
+    stresses = [(column, heading_of(table, column)) for column in spare if _is_stress(table, column)]
     names = [heading.name for _, heading in stresses]
     normal = [name for name in names if not name.startswith(_TEST)]
     if not normal and table.preview:
@@ -112,25 +133,3 @@ def _level(table: Table, line: int, cells: list[str], column: Column, heading: H
     elif not heading.name.startswith(_TEST):
         raise table.error(f"'{column.heading}' has no value", "Fill it in or remove the row", line)
     return level
-
-
-def write_rig_table(test: Accelerated, path: AnyPath, blocks: int = 1) -> float:
-    """Write the test as steps of whole seconds, rounded up, and return the shortest step's seconds.
-
-    The phases are run through `blocks` times, each time for that share of their hours.
-    """
-    phases = [phase for phase in test.phases if phase.test_h > 0]
-    if not 1 <= blocks <= MOST_STEPS // len(phases):
-        remedy = f"Ask for 1 to {MOST_STEPS // len(phases):,} blocks"
-        raise InputError(f"a rig table has 1 to {MOST_STEPS:,} steps", remedy)
-    seconds = [max(1, math.ceil(phase.test_h * 3600 / blocks - 1e-6)) for phase in phases]
-    rows: list[list[object]] = []
-    start_s = 0
-    for block in range(1, blocks + 1):
-        for phase, duration_s in zip(phases, seconds, strict=True):
-            levels = [f"{level:.9g}" for level in phase.test_levels.values()]
-            rows.append([len(rows) + 1, block, phase.name, start_s, duration_s, *levels])
-            start_s += duration_s
-    header = ["step", "block", "phase", "start_s", "duration_s", *phases[0].test_levels]
-    write_table(path, header, rows, {"simulated": "true"} if test.simulated else {})
-    return min(seconds)

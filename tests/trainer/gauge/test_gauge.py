@@ -110,6 +110,20 @@ def test_bad_files_are_refused(pumpwatch, tmp_path, text, words):
 def test_values_that_are_not_finite_are_refused():
     with pytest.raises(InputError, match="finite"):
         gauge_study([1, 2, np.nan], tolerance=1, reference=0)
+    with pytest.raises(InputError, match="list of numbers"):
+        gauge_study(["a", "b", "c"], tolerance=1, reference=0)
+    with pytest.raises(InputError, match="sigmas is"):
+        gauge_study([1, 1.1, 1.2], tolerance=1, reference=0, sigmas=1e-323)
+
+
+def test_the_exit_status_is_the_verdict_and_empty_rows_are_reported(pumpwatch, tmp_path):
+    (tmp_path / "g.csv").write_text("n,value\n1,9.9\n2,\n3,10\n4,10.1\n")
+    good, bad = (
+        pumpwatch("gauge", tmp_path / "g.csv", "--tolerance", t, "--reference", 10, "--json")
+        for t in (4, 3.9)
+    )
+    assert (good.status, bad.status) == (0, 1)  # Cg is T / 3
+    assert "left out: 1" in good.json["warnings"][0]
 
 
 def test_the_command_gives_json_and_marks_points_outside_the_band(pumpwatch, tmp_path):

@@ -59,6 +59,7 @@ def test_the_command_names_designs_and_exits_by_the_latest(pumpwatch, tmp_path):
     save_model(design(4), new)
     ran = pumpwatch("growth", old, new, *AT, "--target-h", 40_000, "--json", "--plot", tmp_path / "g.svg")
     assert ran.status == 0
+    assert any(w.startswith("mk1: ") and "outside the test" in w for w in ran.json["warnings"])
     assert [one["name"] for one in ran.json["designs"]] == ["mk1", "$mk2_$"]
     assert ran.json["designs"][1]["life_h"] == pumpwatch("life", new, *AT, "--json").json["b10_h"]
     assert "$mk2_$" in (tmp_path / "g.svg").read_text()

@@ -116,6 +116,12 @@ def test_plans_that_cannot_check_the_law_say_so():
     assert "One pump" in assess(EQUAL, pumps=1).warnings[-1]
 
 
+def test_a_plan_that_shows_little_wear_or_one_level_says_so():
+    model = guess_model(100, 1, at_bar=5, exponent=2, diffusion=0.01, reading_noise=0.001)
+    little, close = assess([(4.9, 3), (5, 3), (5.1, 3)], model=model).warnings
+    assert "only 9% of the way" in little and "any stress law will fit" in close
+
+
 def test_a_budget_is_shared_between_pumps_and_hours():
     costs = RigCosts(1500, 60, reading_min=15, day_h=7.4, warm_up_h=1)
     best = recommend_plan(PUMP, 4.2, 10.5, budget=15_000, costs=costs)

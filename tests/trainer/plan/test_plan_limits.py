@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shared.model.duty import Duty
 from tests.builders import steady, vehicle_file, write_drive
 from trainer.plan import Bearing, Oil, bearing_limit, fatigue_test
 from trainer.plan.limits.fatigue import PITTING_EXPONENT
 from trainer.plan.limits.film import finite_load, short_load
+from trainer.spectrum import read_spectrum
 
 OIL = Oil(85.76, 10.58)
 BEARING = (
-    "bearing --pump-rpm 1700 --temp-c 110 --cst-40 85.76 --cst-100 10.58 --diameter-mm 20 --length-mm 20 "
+    "bearing --test-rpm 1700 --oil-temp-c 110 --cst-40 85.76 --cst-100 10.58 --diameter-mm 20 --length-mm 20 "
     "--radial-clearance-um 15 --journal-rq-um 0.3 --bush-rq-um 0.4 --gear-diameter-mm 50 --gear-width-mm 40"
 )
 # Raimondi and Boyd's full bearing, as long as it is wide: the Sommerfeld number by eccentricity.
@@ -60,15 +60,16 @@ def test_the_limit_follows_speed_and_load():
     assert ratio == pytest.approx(6)
 
 
-def test_miners_rule_by_hand():
+def test_miners_rule_by_hand(tmp_path):
     # Damage is hours x rpm x bar^3: 900 x 1000 x 8 + 100 x 2000 x 64 = 2e7. The steps do 1500 x 1250.
-    duty = Duty(np.array([900.0, 100]), {"pressure_bar": np.array([2.0, 4])}, np.array([1000.0, 2000]))
+    (tmp_path / "duty.csv").write_text("hours,pressure_bar,pump_rpm\n900,2,1000\n100,4,2000\n")
+    duty = read_spectrum(tmp_path / "duty.csv")
     found = fatigue_test(duty, [(5, 2), (10, 1)], test_rpm=1500, exponent=3)
     assert found.share_covered == pytest.approx(3 / 32)
     assert (found.life_h, found.hours, found.hours_at_highest) == pytest.approx((1000, 32, 40 / 3))
     assert np.ravel(found.steps) == pytest.approx([5, 64 / 3, 10, 32 / 3])
     assert found.equivalent_bar == pytest.approx((2e7 / 1.1e6) ** (1 / 3))
-    assert fatigue_test(duty, [(5, 2), (10, 1)], 1500, life_h=5000, exponent=3).hours == pytest.approx(160)
+    assert fatigue_test(duty.lasting(5000), [(5, 2), (10, 1)], 1500, exponent=3).hours == pytest.approx(160)
     assert fatigue_test(duty, [(3, 1)], 1500, exponent=3).damage_share_above == pytest.approx(0.64)
     assert pytest.approx(math.log(5e7 / 1e5) / math.log(1.6) / 2, abs=0.005) == PITTING_EXPONENT
 
@@ -78,7 +79,7 @@ def fatigue(pumpwatch, tmp_path):
     def run(*words, table=None):
         if table:
             (tmp_path / "duty.csv").write_text(table)
-            words += ("--duty", tmp_path / "duty.csv")
+            words += (tmp_path / "duty.csv",)
         return pumpwatch("plan", "fatigue", "--step", "8:1", "--test-rpm", 2000, "--json", *words)
 
     return run
@@ -99,6 +100,22 @@ def test_one_duty_written_in_many_ways(fatigue, table, words):
     assert fatigue(*words, table=table).json["hours"] == pytest.approx(375 / 2**6.61)
 
 
+def test_a_duty_without_speed_or_far_below_the_test_is_doubted(fatigue):
+    found = fatigue("--at", "pressure_bar=0.5", "--life-h", 16, "--exponent", 1).json
+    assert found["hours"] == pytest.approx(1)
+    assert "Check the unit" in found["warnings"][0] and "test's 2000 rpm" in found["warnings"][1]
+    assert "not pump_rmp" in fatigue("--at", "pressure_bar=4", "--at", "pump_rmp=9", "--life-h", 1).err
+
+
+def test_a_schedules_table_reads_as_a_duty(fatigue, pumpwatch, tmp_path):
+    pumpwatch("plan", "schedule", "--step", "4:3", "--step", "8:2", "-o", tmp_path / "rig.csv")
+    assert fatigue(tmp_path / "rig.csv", "--exponent", 1).json["hours"] == pytest.approx(3.5)
+
+
+def test_a_thin_film_is_not_called_safe(pumpwatch):
+    assert "not safe" in pumpwatch("plan", *BEARING.split(), "--film-ratio", 1).err
+
+
 def test_a_logged_cycle_is_not_averaged_first(fatigue, tmp_path):
     logs = [write_drive(tmp_path / f"{bar}.csv", steady(100, 800, bar)) for bar in (2, 6)]
     cycles = ("--cycle", logs[0], "--cycle", logs[1], "--config", vehicle_file(tmp_path))
@@ -110,15 +127,18 @@ def test_a_logged_cycle_is_not_averaged_first(fatigue, tmp_path):
 @pytest.mark.parametrize(
     ("table", "said"),
     [
-        ("hours,pump_rpm,pressure_bar\n1,900,2\n1,900,-2\n", "line 3: 'pressure_bar' cannot be -2"),
-        ("hours,pump_rpm,pressure_bar\n1,900,420000\n", "or its unit"),
+        ("hours,pump_rpm,pressure_bar\n1,900,2\n1,900,-2\n", "line 3: pressure_bar cannot be -2"),
+        ("hours,pump_rpm,pressure_bar\n1,900,420000\n", "check its unit"),
         ("hours,pump_rpm,pressure_bar\n1,,2\n", "line 2: 'pump_rpm' has no value"),
         ("hours,pump_rpm,pressure\n1,900,2\n", "never guessed"),
-        ("hours,engine_rpm,pressure_bar\n1,900,2\n", "no column is called pump_rpm"),
-        ("hours,pump_rpm,pressure_bar\n1,0,2\n", "no row has the pump turning"),
+        ("hours,engine_rpm,pressure_bar\n1,900,2\n", "not the engine's"),
+        ("hours,pump_rpm,pressure_bar\n1,0,2\n", "no time with the pump turning"),
+        ("Mode,hours,pump_rpm,pressure_bar\na,1,900,2\nTotal,1,900,2\n", "looks like a summary"),
+        ("hours,pump_rpm,pressure_bar\n1e-300,900,1e-9\n", "no time with the pump"),
+        ("hours,pump_rpm\n1,900\n", "no pressure"),
         ("share,pump_rpm,pressure_bar\n1,900,2\n", "--life-h"),
         ("time_s,pump_rpm,pressure_bar\n" + "".join(f"{s},900,2\n" for s in range(20)), "like a clock"),
-        (None, "one of --duty"),
+        (None, "Give a DUTY table"),
     ],
 )
 def test_bad_duties(fatigue, table, said):
@@ -130,8 +150,8 @@ def test_bad_duties(fatigue, table, said):
     ("words", "said"),
     [
         ("--cst-40 10.58 --cst-100 85.76", "higher at 40 C"),
-        ("--temp-c 383", "from -20 to 200 C"),
-        ("--temp-c nan", "from -20 to 200 C"),
+        ("--oil-temp-c 383", "from -20 to 200 C"),
+        ("--oil-temp-c nan", "from -20 to 200 C"),
         ("--density-kg-m3 0.826", "kg/m3"),
         ("--radial-clearance-um 0.015", "micrometres"),
         ("--bush-rq-um 6", "no pressure is safe"),

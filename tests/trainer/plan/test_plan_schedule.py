@@ -13,15 +13,15 @@ CASE_STUDY = [(6.3, 8), (8.4, 8), (10.5, 8)]
 
 def test_the_case_study_levels(pumpwatch):
     ran = pumpwatch("plan", "steps", "--use", 4.2, "--max", 10.5, "--count", 3, "--json")
-    assert ran.json == {"levels": [6.3, 8.4, 10.5]}
+    assert ran.json == {"levels": [6.3, 8.4, 10.5], "warnings": []}
     assert step_levels(1, 2, 1) == (2,)
-    assert "cannot be checked" in pumpwatch("plan", "steps", "--use", 1, "--max", 2, "--count", 2).out
+    assert "cannot be checked" in pumpwatch("plan", "steps", "--use", 1, "--max", 2, "--count", 2).err
 
 
 def test_the_case_study_repeats(pumpwatch):
     ran = pumpwatch("plan", "repeats", "--sd", 0.3168, "--precision", 0.1, "--json")
     # t is 1.701 with 29 repeats, which asks for 29.04 of them; 1.699 with 30 asks for 28.97.
-    assert ran.json == {"repeats": 28, "repeats_sd_estimated": 30}
+    assert ran.json == {"repeats": 28, "repeats_sd_estimated": 30, "warnings": []}
     assert repeats_needed(0.3168, 0.1, two_sided=True) == 39  # (1.960 x 3.168)^2 = 38.6
     assert repeats_needed(1, 0.5, confidence=0.99) == 22  # (2.326 x 2)^2 = 21.6
     assert (repeats_needed(0.01, 1), repeats_needed(0.01, 1, sd_known=False)) == (1, 2)
@@ -32,7 +32,7 @@ def test_cost_is_pumps_times_price_and_time():
 
 
 def test_the_case_study_fills_one_working_week():
-    week = RigCosts(per_hour=1, reading_min=15, day_h=7.4, warm_up_h=1)
+    week = RigCosts(hour_cost=1, reading_min=15, day_h=7.4, warm_up_h=1)
     schedule = schedule_test(CASE_STUDY, 1, 8, week)
     assert (schedule.readings, schedule.days, schedule.rig_hours) == (25, 5, 24 + 25 / 4 + 5)
     assert week.hours_within(37, pumps=1, readings=25) == pytest.approx(26, abs=0.3)
@@ -52,7 +52,7 @@ def test_the_rigs_table_becomes_a_table_of_readings(pumpwatch, tmp_path):
     words = ("--step", "6:3", "--step", "9:1", "--readings-per-step", 2, "-o", table, "--plot", plot)
     assert pumpwatch("plan", "schedule", *words).status == 0
     lines = table.read_text().splitlines()
-    assert lines[:3] == ["step,pressure_bar,hold_h,time_h", "0,6,0,0", "1,6,1.5,1.5"]
+    assert lines[:3] == ["step,pressure_bar,duration_h,time_h", "0,6,0,0", "1,6,1.5,1.5"]
     assert "hours on load" in plot.read_text()
 
     table.write_text("\n".join([f"unit,value,{lines[0]}", *(f"a,{n},{x}" for n, x in enumerate(lines[1:]))]))
@@ -80,7 +80,8 @@ def test_a_stress_name_stays_text(pumpwatch, tmp_path):
         ("schedule --step 1:2 --hours 3", "given twice"),
         ("schedule --step 6.3", "LEVEL:HOURS"),
         ("schedule --step 1:2 --day-h 2 --warm-up-h 2", "longer than the warm-up"),
-        ("schedule --step 1:2 --readings-per-step 99999999", "at most 100,000"),
+        ("schedule --step 1:2 --readings-per-step 99999999", "from 1 to 100,000"),
+        ("schedule --step 1:2 --stress time_h -o rig.csv", "cannot be called"),
         ("schedule --step 1:2 -o rig.xlsx", "End its name with .csv"),
     ],
 )
@@ -90,6 +91,13 @@ def test_bad_input(pumpwatch, words, said):
 
 
 def test_python_callers_are_checked_too():
-    for call in (lambda: schedule_test([]), lambda: schedule_test([(1, -1)]), lambda: RigCosts(-1)):
+    for call in (
+        lambda: schedule_test([]),
+        lambda: schedule_test([(1, -1)]),
+        lambda: schedule_test([(1, 1)], pumps=2.5),
+        lambda: schedule_test([(1, 1)], readings_per_step=float("nan")),
+        lambda: step_levels(1, 2, 2.5),
+        lambda: RigCosts(-1),
+    ):
         with pytest.raises(InputError):
             call()

@@ -196,7 +196,7 @@ def test_a_standing_pump_does_not_wear_under_a_fitted_speed_law():
 def test_a_logs_peaks_are_not_averaged_away(tmp_path, phases):
     samples = steady(3240, bar=3.0) + steady(359, bar=9.0, start_s=3241)
     cycle = read_cycle(write_drive(tmp_path / "drive.csv", samples), vehicle(tmp_path))
-    normal = cycle_spectrum(cycle, hours=1000, phases=phases)
+    normal = cycle_spectrum(cycle, life_h=1000, phases=phases)
     test = compile_spectrum(normal, {"pressure_bar": 10}, mechanisms=[published_model()])
     # From the mean pressure, 3.6 bar, this would be 1.2 h.
     assert test.test_h == approx(900 * 0.3**6.56652 + 100 * 0.9**6.56652, rel=0.01)
@@ -205,7 +205,7 @@ def test_a_logs_peaks_are_not_averaged_away(tmp_path, phases):
 
 def test_a_real_drive_keeps_its_damage_in_kept_phases_too(tmp_path):
     cycle = read_cycle(outside("j1939/truck_drive_warm.log"), vehicle(tmp_path))
-    normal, laws = cycle_spectrum(cycle, hours=5000), [published_model(), "wear", "seal"]
+    normal, laws = cycle_spectrum(cycle, life_h=5000), [published_model(), "wear", "seal"]
     test = compile_spectrum(normal, {"pressure_bar": 10}, mechanisms=laws, match="model")
     seconds, rpm, bar, _ = cycle.usage.T
     service = 5000 * np.average(published_drift(bar, rpm / 1.25), weights=seconds)

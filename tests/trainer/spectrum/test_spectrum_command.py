@@ -1,6 +1,5 @@
-"""The command, and the examples of docs/spectrum.md."""
+"""The command, and the truth behind its examples."""
 
-import re
 import runpy
 import shlex
 import shutil
@@ -13,12 +12,8 @@ from tests.support import ROOT
 
 EXAMPLES = ROOT / "examples" / "spectrum"
 TRUTH = runpy.run_path(str(EXAMPLES / "simulate.py"))
-WORKED = re.findall(
-    r"```sh\n(.*?)```\s+```text\n(.*?)```", (ROOT / "docs" / "spectrum.md").read_text(), re.DOTALL
-)
 RAISED = "--raise flow_l_min=1.4x --raise pump_rpm=1.2x --raise oil_temp_c=100"
 RAISED += " --limit pump_rpm=4640 --keep overspeed"
-NUMBER = r"\d+(?:\.\d+)?"
 
 
 @pytest.fixture(autouse=True)
@@ -26,22 +21,6 @@ def in_a_copy(tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "examples" / "spectrum")
     shutil.copy(EXAMPLES / "normal.csv", tmp_path)
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.mark.parametrize("at", range(4))
-def test_the_manuals_examples_print_what_it_shows(pumpwatch, tmp_path, at):
-    commands, shown = WORKED[at]
-    for command in commands.replace("\\\n", " ").splitlines():
-        ran = pumpwatch(*shlex.split(command)[1:])
-        assert ran.status == 0, ran.err
-    printed = "\n".join(ran.out.splitlines()[: shown.count("\n")])
-    assert re.sub(NUMBER, "", printed).split() == re.sub(NUMBER, "", shown).split()
-    # The fit's sampler may differ a little from one machine to another.
-    assert [*map(float, re.findall(NUMBER, printed))] == approx(
-        [*map(float, re.findall(NUMBER, shown))], rel=0.01
-    )
-    for plot in re.findall(r"--plot (\S+)", commands):
-        assert (tmp_path / plot).read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_example_files_are_what_the_script_writes(tmp_path):
@@ -84,7 +63,7 @@ def test_cycles_are_mixed_by_share_with_a_steady_temperature(pumpwatch, tmp_path
     vehicle_file(tmp_path)
     write_drive(tmp_path / "a.csv", steady(100, bar=2.0, temp_c=float("nan")))
     write_drive(tmp_path / "b.csv", steady(100, bar=4.0, temp_c=float("nan")))
-    words = "--cycle a.csv --share 3 --cycle b.csv --share 1 --config vehicle.toml --hours 400 --match wear"
+    words = "--cycle a.csv --share 3 --cycle b.csv --share 1 --config vehicle.toml --life-h 400 --match wear"
     more = "--at oil_temp_f=176 --raise pressure_bar=8 -o rig.csv --blocks 500 --json"
     ran = pumpwatch("spectrum", "compile", *words.split(), *more.split())
     assert ran.json["test_h"] == approx(300 / 256 + 100 / 16)
@@ -92,6 +71,12 @@ def test_cycles_are_mixed_by_share_with_a_steady_temperature(pumpwatch, tmp_path
         {"pump_rpm": 1750, "pressure_bar": 8, "oil_temp_c": 80}
     )
     assert "shortest step lasts 9 s" in ran.err
+
+
+def test_one_steady_load_and_a_slip_of_unit(pumpwatch):
+    words = ["spectrum", "compile", "--at", "pressure_bar=4", "--life-h", "80", "--json", "--raise"]
+    assert pumpwatch(*words, "pressure_kpa=800").json["test_h"] == approx(10)
+    assert "Check the unit" in pumpwatch(*words, "pressure_bar=800").json["warnings"][0]
 
 
 def test_a_users_names_stay_text_in_the_plot(pumpwatch, tmp_path):
@@ -104,17 +89,20 @@ def test_a_users_names_stay_text_in_the_plot(pumpwatch, tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("compile", "Give a SPECTRUM table"),
-        ("compile normal.csv --cycle normal.csv", "Give a SPECTRUM table"),
+        ("compile", "Give a DUTY table"),
+        ("compile normal.csv --cycle normal.csv", "Give a DUTY table"),
         ("compile --cycle normal.csv", "Add --config"),
+        ("compile --cycle normal.csv --config v.toml", "Add --life-h"),
+        ("compile --at pressure_bar=4 --at pressure_kpa=500 --life-h 9", "given twice"),
+        ("compile normal.csv --raise pump_rpm=1e6", "from 0 to 100000"),
         ("compile gone.csv", "Check the path"),
         ("compile normal.csv -o normal.csv", "would overwrite an input"),
         ("compile normal.csv -o rig.xlsx", "End its name with .csv"),
         ("compile normal.csv -o rig.csv --plot a.gif", "SVG, PNG or PDF"),
-        ("compile normal.csv -o rig.csv --blocks 99999", "1 to 20,000 blocks"),
+        ("compile normal.csv -o rig.csv --blocks 99999", "from 1 to 20,000"),
         ("compile normal.csv --blocks 3", "Add -o"),
         ("compile normal.csv --phases 3", "Leave out --phases"),
-        ("compile normal.csv --hours 1e300", "cannot last"),
+        ("compile normal.csv --life-h 1e300", "cannot last"),
         ("compile normal.csv --limit pump_rpm=fast", "is not a number"),
         ("compile normal.csv --raise pump_rpm", "NAME=1.3x"),
         ("compile normal.csv --model normal.csv", "normal.csv"),

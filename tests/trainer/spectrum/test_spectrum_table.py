@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from shared.errors import InputError
-from trainer.spectrum import compile_spectrum, read_spectrum, write_rig_table
+from trainer.spectrum import compile_spectrum, read_spectrum
 
 
 def table(folder, text, encoding="utf-8"):
@@ -21,7 +21,8 @@ def table(folder, text, encoding="utf-8"):
         ("phase,duration_h,pressure_bar,oil_temp_c\na,1.5,2.5,80\nb,0.5,5,100\n", {}),
         ("Duty\n\nStage;Time (min);Pressure [kPa];Oil Temp (°F)\na;90,0;250;176\nb;30;500;212\n", {}),
         ("phase,duration,pressure_bar,oil_temp_c,note\na,1:30:00,2.5,80,2nd\nb,0:30:00,5,100,\n", {}),
-        ("phase,Time (%),pressure_bar,oil_temp_c\na,75,2.5,80\nb,25,5,100\n", {"hours": 2}),
+        ("phase,Time (%),pressure_bar,oil_temp_c\na,75,2.5,80\nb,25,5,100\n", {"life_h": 2}),
+        ("phase,hours,pressure_bar,oil_temp_c\na,1.5,2.5,80\nb,0,9,90\n,.5,5,100\n", {}),
         ("phase,hours,share,pressure_bar,oil_temp_c\na,1.5,.75,2.5,80\nb,.5,.25,5,100\n", {}),
         (
             "phase,Dauer,pressure_bar,oil_temp_c\na,1.5,2.5,80\nb,.5,5,100\n",
@@ -53,7 +54,7 @@ def test_times_that_may_be_ends_are_doubted(tmp_path):
         ("phase,pump_rpm\na,1\n", "line 1: no column is called duration_h"),
         ("duration,pump_rpm\n1,1\n", "units are never guessed"),
         ("duration_h,pressure\n1,1\n", "units are never guessed"),
-        ("share,pump_rpm\n1,1\n", "Add --hours"),
+        ("share,pump_rpm\n1,1\n", "Add --life-h"),
         ("duration_h,pump_rpm\n", "no phases|no table"),
         ("phase,duration_h\na,1\n", "no stresses"),
         ("duration_h,pump_rpm\n1,1\n-1,1\n", "line 3: 'duration_h' is out of range"),
@@ -61,6 +62,9 @@ def test_times_that_may_be_ends_are_doubted(tmp_path):
         ("duration_h,pump_rpm\n1,1\n1,-5\n", "line 3: pump_rpm cannot be -5"),
         ("duration_h,pressure_bar\n1,6 bar\n", "not a number"),
         ("phase,duration_h,pump_rpm\na,1,1\nTotal,1,\n", "line 3: 'Total' looks like a summary"),
+        ("Mode,duration_h,pump_rpm\na,1,1\nTotal,1,1\n", "line 3: 'Total' looks like a summary"),
+        ("duration_h,pump_rpm,flow_l_min\n1,1,\n", "line 2: 'flow_l_min' has no value"),
+        ("duration_h,pump_rpm\n0,1\n", "no phases with any time"),
         ("duration_h,pressure_bar,pressure_psi\n1,1,1\n", "could each be pressure_bar"),
         ("duration_h,flow_l_min,test_flow_gpm\n1,1,1\n", "Did you mean 'test_flow_l_min'"),
         ("duration_h,pump_rpm\n" + "1,1\n" * 1001, "at most 1,000 phases"),
@@ -78,7 +82,7 @@ def test_a_bad_table_is_explained(tmp_path, text, words):
 def test_the_rigs_table_does_the_damage_and_reads_back(tmp_path, rows, blocks):
     text = "phase,hours,pressure_bar\n" + "".join(f"=A1,{hours:.6f},{bar:.6f}\n" for hours, bar in rows)
     test = compile_spectrum(read_spectrum(table(tmp_path, text + "rest,5,0\n")), {"pressure_bar": "1.5x"})
-    write_rig_table(test, tmp_path / "rig.csv", blocks)
+    test.write(tmp_path / "rig.csv", blocks)
     steps = list(csv.DictReader((tmp_path / "rig.csv").read_text().splitlines()))
     assert len(steps) == blocks * len(rows) and steps[0]["phase"] == "'=A1"
     total_s = int(steps[-1]["start_s"]) + int(steps[-1]["duration_s"])

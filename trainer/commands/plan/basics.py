@@ -6,8 +6,9 @@ import argparse
 
 from shared.command_line import Output, number_between, positive_number
 from shared.errors import InputError
-from trainer.charts import check_plot, save_plot
+from trainer.charts import save_plot
 from trainer.commands.plan import common
+from trainer.commands.results import check_outputs, result
 from trainer.plan.plots import draw_schedule
 from trainer.plan.schedule import schedule_test
 from trainer.plan.steps import equal_split, repeats_needed, step_levels
@@ -20,9 +21,8 @@ def add_steps(parser: argparse.ArgumentParser) -> None:
 def run_steps(args: argparse.Namespace) -> Output:
     levels = step_levels(args.use, args.max, args.count or 3)
     text = f"Levels: {', '.join(f'{level:g}' for level in levels)}"
-    if len(levels) < 3:
-        text += "\nWith fewer than three levels, the stress law cannot be checked."
-    return Output(text, {"levels": levels})
+    warnings = ["With fewer than three levels, the stress law cannot be checked."] * (len(levels) < 3)
+    return result(args, [text], {"levels": levels}, warnings)
 
 
 def add_repeats(parser: argparse.ArgumentParser) -> None:
@@ -51,7 +51,7 @@ def run_repeats(args: argparse.Namespace) -> Output:
         f"at {100 * args.confidence:g}% {'two' if args.two_sided else 'one'}-sided confidence\n"
         f"{estimated:,} if the sd will be estimated from the repeats themselves"
     )
-    return Output(text, {"repeats": known, "repeats_sd_estimated": estimated})
+    return result(args, [text], {"repeats": known, "repeats_sd_estimated": estimated})
 
 
 def add_schedule(parser: argparse.ArgumentParser) -> None:
@@ -63,7 +63,7 @@ def add_schedule(parser: argparse.ArgumentParser) -> None:
 
 
 def run_schedule(args: argparse.Namespace) -> Output:
-    check_plot(args.plot)
+    check_outputs(args)
     split = (args.use, args.max, args.hours)
     if any((*split, args.count)) if args.step else not all(split):
         raise InputError(
@@ -76,4 +76,4 @@ def run_schedule(args: argparse.Namespace) -> Output:
     if args.plot:
         save_plot(args.plot, lambda figure: draw_schedule(figure, schedule, args.stress))
     lines = ["Schedule", *common.schedule_lines(schedule, args.stress)]
-    return Output("\n".join(lines), common.schedule_data(schedule))
+    return result(args, lines, common.schedule_data(schedule))

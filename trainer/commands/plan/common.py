@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from shared.command_line import number_between, positive_integer, positive_number
+from trainer.commands.results import add_plot_option, add_rig_table_option, aligned
 from trainer.plan.schedule import RigCosts, Schedule
 from trainer.plan.steps import Step
 
@@ -35,10 +35,6 @@ def add_range_options(parser: argparse.ArgumentParser, required: bool = True) ->
     add("--count", type=positive_integer, metavar="K", help="steps (default 3)")
 
 
-def add_plot_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw it, as SVG, PNG or PDF")
-
-
 def add_rig_options(parser: argparse.ArgumentParser) -> None:
     add, amount = parser.add_argument_group("rig and costs").add_argument, number_between(0, 1e12)
     add("--pumps", type=positive_integer, metavar="N", help="pumps on test (default 2)")
@@ -48,7 +44,7 @@ def add_rig_options(parser: argparse.ArgumentParser) -> None:
     add("--reading-min", type=amount, default=0.0, metavar="M", help="minutes off load for each reading")
     add("--day-h", type=positive_number, default=24.0, metavar="H", help="the rig's working day" + DEFAULT)
     add("--warm-up-h", type=amount, default=0.0, metavar="H", help="at the start of each day")
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE.csv", help="write the table for the rig")
+    add_rig_table_option(parser)
     add_plot_option(parser)
 
 
@@ -70,11 +66,11 @@ def schedule_data(schedule: Schedule) -> dict[str, Any]:
 
 
 def schedule_lines(schedule: Schedule, stress: str) -> list[str]:
-    lines = [f"  step  {stress}    hours  read every"]
-    lines += [
-        f"  {number:>4}  {level:>{len(stress)}g}  {hours:>7.5g}  {hours / schedule.readings_per_step:>8.3g} h"
+    rows = [
+        [str(number), f"{level:g}", f"{hours:g}", f"{hours / schedule.readings_per_step:.3g} h"]
         for number, (level, hours) in enumerate(schedule.steps, 1)
     ]
+    lines = aligned([["step", stress, "hours", "read every"], *rows], (), "  ")
     lines.append(
         f"  {counted(schedule.pumps, 'pump')}, each with {schedule.hours:g} h on load and "
         f"{schedule.readings:,} readings: {schedule.rig_hours:g} h on the rig, "

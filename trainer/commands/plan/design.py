@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import logging
 import math
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -11,11 +10,11 @@ from typing import Any
 
 from shared.command_line import Output, positive_number
 from shared.errors import InputError
-from shared.files import check_output
 from shared.model.model_file import load_model
 from shared.model.wear_model import WearModel
-from trainer.charts import check_plot, save_plot
+from trainer.charts import save_plot
 from trainer.commands.plan import common
+from trainer.commands.results import aligned, check_outputs, result
 from trainer.life.verdict import hours_text
 from trainer.plan.design import Plan, assess_plan, model_warnings, recommend_plan, trade_offs
 from trainer.plan.plots import draw_design
@@ -70,9 +69,7 @@ def _model(args: argparse.Namespace) -> WearModel:
 
 
 def run_design(args: argparse.Namespace) -> Output:
-    check_plot(args.plot, [args.model])
-    if args.output:
-        check_output(args.output, [args.model], ".csv")
+    check_outputs(args, [args.model])
     model = _model(args)
     stress, count = model.stresses[0].name, args.count or (max(len(args.step), 3) if args.step else 3)
     plan = recommend_plan(
@@ -94,19 +91,17 @@ def run_design(args: argparse.Namespace) -> Output:
     plans, rows = {"recommended": plan, label: other}, trade_offs(model, plan, args.use, args.max)
     warnings = model_warnings(model, plan.schedule)
     warnings += [f"{name}: {warning}" for name, each in plans.items() for warning in each.warnings]
-    for warning in warnings:
-        logging.warning("warning: %s", warning)
     if args.output:
         plan.schedule.write(args.output, stress)
     if args.plot:
         save_plot(args.plot, lambda figure: draw_design(figure, model, plans, rows), (9, 5.5))
 
+    heads = ["", "90% interval, h", "high/low", "final wear", f"crosses {model.threshold:g}", "law check"]
     lines = ["Recommended plan", *common.schedule_lines(plan.schedule, stress)]
     lines += [
         f"\nIf the {'model' if args.model else 'guess'} is right, "
         f"B10 at {stress}={args.use:g} is {hours_text(plan.precision.b10_h)} h. A typical test will show:",
-        f"  {'':<13}{'90% interval, h':>20}  high/low  final wear  crosses {model.threshold:<4g}  law check",
-        *(_row(name, each) for name, each in plans.items()),
+        *aligned([heads, *(_row(name, each) for name, each in plans.items())], indent="  "),
     ]
     if plan.schedule.pumps < 4:
         lines.append("  With so few pumps the interval varies much from test to test, and is often wider.")
@@ -118,19 +113,16 @@ def run_design(args: argparse.Namespace) -> Output:
         "stress": stress,
         "compared": {"name": label, **_data(other)},
         "trade_offs": [asdict(row) for row in rows],
-        "warnings": warnings,
     }
-    return Output("\n".join(lines), data)
+    return result(args, lines, data, warnings)
 
 
-def _row(name: str, plan: Plan) -> str:
+def _row(name: str, plan: Plan) -> list[str]:
     found = plan.precision
     interval = " to ".join(map(hours_text, found.b10_interval_h))
     check = f"x{found.law_check:.2g}" if found.law_check and found.law_check < 100 else "none"
-    return (
-        f"  {name:<13}{interval:>20}{found.interval_ratio:>10.3g}{found.wear:>12.3g}"
-        f"{found.crossing_chance:>14.0%}{check:>11}"
-    )
+    numbers = f"{found.interval_ratio:.3g}", f"{found.wear:.3g}", f"{found.crossing_chance:.0%}"
+    return [name, interval, *numbers, check]
 
 
 def _data(plan: Plan) -> dict[str, Any]:

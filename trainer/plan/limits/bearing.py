@@ -6,11 +6,12 @@ import math
 from dataclasses import dataclass
 
 from shared.errors import InputError
+from trainer.checks import require_positive
 from trainer.plan.limits.film import finite_load, short_load
 from trainer.plan.limits.oil import Oil
-from trainer.plan.steps import require_positive
 
 MOST_ECCENTRIC = 0.995
+FULL_FILM = 3.0  # times the roughness; a thinner film lets the surfaces touch
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,10 @@ class BearingLimit:
 
 
 def bearing_limit(
-    bearing: Bearing, oil: Oil, pump_rpm: float, temp_c: float, film_ratio: float = 3.0
+    bearing: Bearing, oil: Oil, test_rpm: float, oil_temp_c: float, film_ratio: float = FULL_FILM
 ) -> BearingLimit:
     """The pressure at which the thinnest film is `film_ratio` times the surfaces' combined roughness."""
-    require_positive(pump_rpm=pump_rpm, film_ratio=film_ratio)
+    require_positive(test_rpm=test_rpm, film_ratio=film_ratio)
     film_um = film_ratio * math.hypot(bearing.journal_rq_um, bearing.bush_rq_um)
     eccentricity = 1 - film_um / bearing.radial_clearance_um
     cause = f"a film of {film_um:.3g} um is needed, in a clearance of {bearing.radial_clearance_um:g} um"
@@ -58,11 +59,11 @@ def bearing_limit(
     if eccentricity > MOST_ECCENTRIC:
         raise InputError(f"{cause}: too thin for a rigid bearing's theory", "Check the roughness, in um")
     radius_m, length_m = bearing.diameter_mm / 2e3, bearing.length_mm / 1e3
-    newtons = oil.viscosity_pa_s(temp_c) * pump_rpm * math.pi / 30 * radius_m**3 * length_m
+    newtons = oil.viscosity_pa_s(oil_temp_c) * test_rpm * math.pi / 30 * radius_m**3 * length_m
     newtons /= (bearing.radial_clearance_um / 1e6) ** 2
     newtons_per_bar = bearing.load_factor * bearing.gear_diameter_mm * bearing.gear_width_mm * 0.1 / 2
     finite, short = (
         load(eccentricity, bearing.length_mm / bearing.diameter_mm) * newtons / newtons_per_bar
         for load in (finite_load, short_load)
     )
-    return BearingLimit(min(finite, short), short, oil.viscosity_cst(temp_c), film_um, eccentricity)
+    return BearingLimit(min(finite, short), short, oil.viscosity_cst(oil_temp_c), film_um, eccentricity)
