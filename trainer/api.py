@@ -28,7 +28,6 @@ from trainer.plan import (
     bearing_limit,
     fatigue_test,
     guess_model,
-    read_duty,
     recommend_plan,
     repeats_needed,
     schedule_test,
@@ -36,7 +35,7 @@ from trainer.plan import (
     trade_offs,
 )
 from trainer.report.page import report_html
-from trainer.spectrum import compare_runs, compile_spectrum, cycle_spectrum, read_spectrum, write_rig_table
+from trainer.spectrum import compare_runs, compile_spectrum, cycle_spectrum, read_spectrum, steady_spectrum
 
 __all__ = [
     "Bearing",
@@ -69,7 +68,6 @@ __all__ = [
     "mix_cycles",
     "read_capture",
     "read_cycle",
-    "read_duty",
     "read_field_records",
     "read_measurements",
     "read_readings",
@@ -81,8 +79,8 @@ __all__ = [
     "save_model",
     "schedule_test",
     "steady_duty",
+    "steady_spectrum",
     "step_levels",
     "track_growth",
     "trade_offs",
-    "write_rig_table",
 ]
