@@ -9,11 +9,11 @@ from pathlib import Path
 
 from shared.command_line import Output, add_column_option, mapped_columns, positive_integer, positive_number
 from shared.errors import InputError
-from shared.files import check_output
 from shared.readers.tables import write_table
-from trainer.charts import check_plot, number
+from trainer.charts import number
+from trainer.commands.results import add_plot_option, check_outputs
 from trainer.damage_life.damage import KINDS
-from trainer.damage_life.plot import draw_forecasts
+from trainer.damage_life.plot import plot_damage_life
 from trainer.damage_life.runs import WINDOW_ROWS, Run, characteristic_values, read_runs
 from trainer.damage_life.study import (
     MEANINGS,
@@ -52,15 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"past steps in the difference equation (default: {ORDER})",
     )
     add("-o", "--output", type=Path, metavar="CSV", help="write each load cycle's damage and spent life")
-    add("--plot", type=Path, metavar="FILE", help="write a plot: .svg, .png or .pdf")
+    add_plot_option(parser, "spent life against damage")
     add_column_option(parser)
 
 
 def run(args: argparse.Namespace) -> Output:
     inputs = (args.runs, args.check, args.running)
-    check_plot(args.plot, inputs)
-    if args.output:
-        check_output(args.output, inputs, ".csv")
+    check_outputs(args, inputs)
     if args.window and not args.cycle_h:
         raise InputError("--window slides inside a load cycle", "Give the cycle's length with --cycle-h")
     if args.cycle_h and args.value == "increment":
@@ -72,7 +70,7 @@ def run(args: argparse.Namespace) -> Output:
     if args.output:
         write_table(args.output, _HEADER, _rows(fitted, running), {"simulated": "true"} if simulated else ())
     if args.plot:
-        draw_forecasts(args.plot, fitted, list(zip(running, forecasts, strict=True)))
+        plot_damage_life(args.plot, fitted, list(zip(running, forecasts, strict=True)))
     data = {
         **asdict(fitted.errors),
         "measured_on": "checked" if fitted.checked else "left_out",

@@ -23,7 +23,7 @@ class Model:
 
     rule: DamageRule
     step_h: float
-    longest_h: float  # no life is taken to be longer
+    longest_h: float  # of the fitted runs
     failure_damage: float  # the fitted runs' mean
     equation: Equation
 
@@ -31,10 +31,13 @@ class Model:
         by_step = self.equation.spent(_step_damage(run, self.rule, self.step_h))
         steps = np.arange(1, len(by_step) + 1)
         # Between steps the last estimate of the life stands, and before the first the typical life.
-        per_step = np.append(1 / STEPS_PER_LIFE, np.maximum(by_step / steps, self.step_h / self.longest_h))
+        least = self.step_h / (3 * self.longest_h)  # no life is taken to be longer
+        per_step = np.append(1 / STEPS_PER_LIFE, np.maximum(by_step / steps, least))
         elapsed = run.time_h / self.step_h
-        spent: Floats = np.minimum(per_step[elapsed.astype(int)] * elapsed, 1)
-        return spent
+        spent = np.minimum(per_step[elapsed.astype(int)] * elapsed, 1)
+        # The equation knows nothing of damage far past every failure, and the clock must not talk it down.
+        most = 1.25 * self.equation.curve.damage[-1] * np.maximum(run.time_h / self.longest_h, 1)
+        return np.where((self.rule.damage(run) > most) & (run.time_h > 0), 1.0, spent)
 
     def curve(self, run: Run) -> Floats:
         return self.equation.curve(self.rule.damage(run))
@@ -62,13 +65,14 @@ def fit_model(runs: Sequence[Run], kind: Kind | None, order: int) -> Model:
     profiles = np.array([profile(run, rule) for run in runs])
     for run, final in zip(runs, profiles[:, -1], strict=True):
         if not final > 0:
+            likely = likely_kind(runs, step_h)
             raise run.error(
                 f"read as {rule.kind}, its values add up to no damage at failure",
-                "Check the values and --value, or remove the run",
+                "Check its values, or remove the run" if likely == rule.kind else f"Try --value {likely}",
             )
     damage, truth = _stretched(runs, rule, step_h, profiles[:, -1])
     equation = fit_equation(profiles, damage, truth, order)
-    longest_h = 3 * max(run.end_h for run in runs)
+    longest_h = max(run.end_h for run in runs)
     return Model(rule, step_h, longest_h, float(profiles[:, -1].mean()), equation)
 
 

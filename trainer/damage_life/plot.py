@@ -16,12 +16,9 @@ from trainer.damage_life.study import DamageLife, Forecast
 _MOST_POINTS, _MOST_NAMES = 400, 6
 
 
-def plot_damage_life(path: AnyPath, fitted: DamageLife, running: Sequence[Run] = ()) -> None:
+def plot_damage_life(path: AnyPath, fitted: DamageLife, running: Sequence[tuple[Run, Forecast]]) -> None:
     """Write an SVG, PNG or PDF. Runs in progress are drawn at their forecast spent life."""
-    draw_forecasts(path, fitted, [(run, fitted.forecast(run)) for run in running])
 
-
-def draw_forecasts(path: AnyPath, fitted: DamageLife, running: Sequence[tuple[Run, Forecast]]) -> None:
     def draw(figure: Figure) -> None:
         _draw_damage(figure, fitted, running)
         _draw_errors(figure, fitted)

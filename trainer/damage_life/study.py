@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 from shared.errors import InputError, suggest
 from shared.model.laws import Floats
-from trainer.damage_life.damage import KINDS, SHARES, Kind, folds
+from trainer.damage_life.damage import KINDS, SHARES, Kind, damage_at, folds
 from trainer.damage_life.equation import STEPS_PER_LIFE
 from trainer.damage_life.kinds import clearly_better, likely_kind, moves_one_way
 from trainer.damage_life.model import Model, check_length, fit_model, typical_step_h
@@ -28,6 +28,7 @@ MEANINGS: dict[Kind, str] = {
     "cumulative": "damage already accumulated",
 }
 _MOST_FOLDS = 8
+_LATE = 0.25  # of life, for a run's first row
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,16 +109,22 @@ class DamageLife:
 
     def forecast(self, run: Run) -> Forecast:
         spent, now_h = float(self.spent(run)[-1]), run.end_h
-        _doubt_progress(self, run)
         life_h = now_h / spent if spent else self.model.step_h * STEPS_PER_LIFE
         unseen = tuple(t for t in self.trials if not any(_same(t.run, fitted) for fitted in self.runs))
         factor = _band_factor(self.left_out + unseen, spent)
+        if now_h < self.model.step_h:  # nothing of the run is used yet, so its life is as unsure as any
+            factor = max(factor, _life_factor(self.runs))
         short_h, long_h = max(life_h / factor, now_h), life_h * factor
+        if doubt := _beyond_experience(self.model, self.runs, run):
+            log.warning("Unit %s %s: its forecast is a guess.", run.name, doubt)
+            short_h = now_h  # misses on other runs do not bound this one's
+        if run.time_h[0] > _LATE * STEPS_PER_LIFE * self.model.step_h:
+            log.warning("Unit %s has no rows before %g h: its damage may be wrong.", run.name, run.time_h[0])
         return Forecast(
             unit=run.name,
             time_h=now_h,
             spent_pct=100 * spent,
-            spent_interval_pct=(100 * spent / factor, 100 * min(spent * factor, 1)),
+            spent_interval_pct=(100 * spent / factor, 100 * now_h / short_h if now_h else 0.0),
             remaining_h=life_h - now_h,
             remaining_interval_h=(short_h - now_h, long_h - now_h),
         )
@@ -150,8 +157,15 @@ def _band_factor(trials: Sequence[Trial], spent: float) -> float:
         distance = np.abs(seemed - spent)
         near = distance <= distance.min() + 0.05
         squares.append(np.mean(np.log(seemed[near] / SHARES[near]) ** 2))
-    # A run's errors hang together, so each run is one observation.
-    return float(np.exp(stdtrit(len(trials), 0.95) * np.sqrt(np.mean(squares))))
+    # A run's errors hang together, so each run is one observation. Left-out runs are judged by one another,
+    # so their misses nearly sum to zero, which costs a degree of freedom.
+    return float(np.exp(stdtrit(len(trials) - 1, 0.95) * np.sqrt(np.mean(squares))))
+
+
+def _life_factor(runs: Sequence[Run]) -> float:
+    """The 90% prediction interval of one more lognormal life."""
+    spread = np.log([run.end_h for run in runs]).std(ddof=1) * np.sqrt(1 + 1 / len(runs))
+    return float(np.exp(stdtrit(len(runs) - 1, 0.95) * spread))
 
 
 def _refuse_unfit(runs: Sequence[Run], check: Sequence[Run], value: Kind | None, order: int) -> None:
@@ -197,7 +211,7 @@ def _doubt_runs(runs: Sequence[Run], check: Sequence[Run], model: Model, value: 
         log.warning(
             "Every run ends at the same time. Each must end at its failure, not at the end of the test."
         )
-    if late := [run.name for run in (*runs, *check) if run.time_h[0] > 0.25 * run.end_h]:
+    if late := [run.name for run in (*runs, *check) if run.time_h[0] > _LATE * run.end_h]:
         log.warning("These start late; time must count from new: %s.", ", ".join(late[:10]))
     if seen := [run.name for run in check if any(_same(run, fitted) for fitted in runs)]:
         log.warning("These checked runs were also fitted, so their error flatters: %s.", ", ".join(seen[:10]))
@@ -207,9 +221,14 @@ def _same(one: Run, other: Run) -> bool:
     return np.array_equal(one.time_h, other.time_h) and np.array_equal(one.value, other.value)
 
 
-def _doubt_progress(fitted: DamageLife, run: Run) -> None:
-    curve = fitted.model.equation.curve
-    if run.end_h > max(failed.end_h for failed in fitted.runs):
-        log.warning("Unit %s has outlasted every fitted run: its forecast is a guess.", run.name)
-    elif fitted.model.rule.damage(run)[-1] > curve.damage[-1]:
-        log.warning("Unit %s has more damage than any fitted run had at failure.", run.name)
+def _beyond_experience(model: Model, runs: Sequence[Run], run: Run) -> str:
+    if run.end_h > model.longest_h:
+        return "has outlasted every fitted run"
+    damage = model.rule.damage(run)[-1]
+    if damage > model.equation.curve.damage[-1]:
+        return "has more damage than any fitted run had at failure"
+    least = min(damage_at(np.array([run.end_h]), one, model.rule.damage(one))[0] for one in runs)
+    # Before the fitted runs show a tenth of their damage, noise alone can do this.
+    if least > 0.1 * model.failure_damage and damage < least / 4:
+        return "has under a quarter of the damage of any fitted run at its age (check its sensor)"
+    return ""

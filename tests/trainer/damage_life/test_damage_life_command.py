@@ -10,10 +10,12 @@ import numpy as np
 import pytest
 
 from benchmarks.damage_life import bathtub, depth, repeatable, simulate, so_far, write_examples
+from shared.errors import InputError
 from shared.readers.tables import write_table
 from tests.support import ROOT
-from trainer.damage_life import Run, fit_damage_life, plot_damage_life
+from trainer.damage_life import Run, fit_damage_life
 from trainer.damage_life.kinds import likely_kind
+from trainer.damage_life.plot import plot_damage_life
 
 EXAMPLES = ROOT / "examples" / "damage-life"
 
@@ -94,10 +96,49 @@ def test_forecasts_of_a_new_unit_and_of_one_past_all_experience(fitted, caplog):
     assert "old has outlasted every fitted run" in caplog.text
 
 
-def test_names_stay_text_in_the_plot(fitted, tmp_path):
-    plot_damage_life(
-        tmp_path / "p.svg", fitted, [replace(so_far(fitted.checked[0], 0.5), name=r"$\bad$ <b>")]
+def test_a_new_units_interval_holds_the_scatter_of_lives(fitted):
+    lives_h = [run.end_h for run in fitted.runs]
+    factor = np.exp(2.920 * np.log(lives_h).std(ddof=1) * np.sqrt(4 / 3))  # t for 2 degrees
+    assert fitted.forecast(Run("new", [0], [4])).remaining_interval_h == pytest.approx(
+        (np.median(lives_h) / factor, np.median(lives_h) * factor), 1e-3
     )
+
+
+def test_a_dead_sensor_or_a_late_start_is_not_trusted(fitted, caplog):
+    dead = fitted.forecast(Run("dead", np.arange(300), np.zeros(300)))
+    assert (dead.remaining_interval_h[0], dead.spent_interval_pct[1]) == (0, 100)
+    assert "check its sensor" in caplog.text
+    fitted.forecast(Run("late", [500, 510], [0.4, 0.4]))
+    assert "late has no rows before 500 h" in caplog.text
+
+
+def test_noisy_wear_on_an_offset():
+    rng, runs = np.random.default_rng(3), []
+    for life_h in (700, 1200, 900, 1000, 1300, 800, 1100, 950):
+        share = np.linspace(0, 1, life_h)
+        wear = -0.2 * np.expm1(-share / 0.05) + 0.35 * share + 0.45 * share**8
+        runs.append(Run("a", share * life_h, rng.normal(5, 0.2) + wear + rng.normal(0, 0.05, life_h)))
+    found = fit_damage_life(runs[:4], check=runs[4:])
+    assert found.errors.rmse_pct < 4
+    run = runs[4]
+    for share in (0.001, 0.02, 0.07, 0.6):  # nor do the means for its zero and level look ahead
+        early = found.spent(so_far(run, share))
+        assert early == pytest.approx(found.spent(run)[: len(early)], abs=1e-12)
+    wrecked = replace(run, value=run.value + 5 * (run.time_h > 100))
+    assert found.spent(so_far(wrecked, 0.2))[-1] == 1
+
+
+@pytest.mark.parametrize("run_in", [2, 0.3])
+def test_a_bathtub_is_a_signal_with_equal_rows_or_a_slight_run_in(run_in):
+    share, rng = np.linspace(0, 1, 200), np.random.default_rng(4)
+    level = 1 + run_in * np.exp(-share / 0.05) + 0.5 * share + 5 * share**5
+    runs = [Run("a", share * h, level * rng.normal(1, 0.03, 200)) for h in (700, 900, 1000, 1300)]
+    assert likely_kind(runs, 10) == "signal"
+
+
+def test_names_stay_text_in_the_plot(fitted, tmp_path):
+    run = replace(so_far(fitted.checked[0], 0.5), name=r"$\bad$ <b>")
+    plot_damage_life(tmp_path / "p.svg", fitted, [(run, fitted.forecast(run))])
     assert r"$\bad$ &lt;b&gt;" in (tmp_path / "p.svg").read_text()
 
 
@@ -109,13 +150,19 @@ def test_the_kind_of_value_is_told_from_the_runs():
     assert kinds == ["signal", "increment", "cumulative", "signal"]
 
 
+def wear_rate(rng, life_h):
+    """A bathtub that ends well above its start, so that it can be misread as cumulative."""
+    share = np.linspace(0, 1, 200)
+    return share * life_h, (1 + 2 * np.exp(-share / 0.05) + 5 * share**5) * rng.normal(1, 0.03, 200) / life_h
+
+
 @pytest.mark.parametrize(
     ("generator", "options", "kind", "warning"),
     [
         (depth, (), "cumulative", "already accumulated, and were read so"),
         (depth, ("--value", "signal"), "signal", "Try --value cumulative"),
         (bathtub, ("--value", "increment", "--order", "1"), "increment", "Try --value signal"),
-        (bathtub, ("--value", "cumulative"), "cumulative", "Try --value signal"),
+        (wear_rate, ("--value", "cumulative"), "cumulative", "Try --value signal"),
     ],
 )
 def test_values_of_another_kind_get_a_warning(pumpwatch, tmp_path, generator, options, kind, warning):
@@ -124,6 +171,11 @@ def test_values_of_another_kind_get_a_warning(pumpwatch, tmp_path, generator, op
     assert (ran.json["value"], ran.json["measured_on"]) == (kind, "checked")
     assert warning in ran.err
     assert "also fitted" in ran.err
+
+
+def test_a_kind_that_shows_no_damage_is_refused_with_the_likely_one():
+    with pytest.raises(InputError, match=r"no damage at failure.*Try --value signal"):
+        fit_damage_life(simulate(bathtub, 54, 3), value="cumulative")
 
 
 def test_raw_signals_become_a_table_of_load_cycles_the_same_each_time(pumpwatch, tmp_path):

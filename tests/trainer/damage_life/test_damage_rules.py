@@ -39,7 +39,8 @@ def test_characteristic_values_agree_with_numpy_windows(values, cycle, window):
         (DamageRule("signal", magnitude=True), [4, 6, 22]),
         (DamageRule("increment"), [2, 0, 4]),
         (DamageRule("cumulative"), [2, -2, 4]),
-        (DamageRule("cumulative", sign=-1, zero=None), [0, 4, -2]),
+        (DamageRule("cumulative", sign=-1, own_share=1), [0, 4, -2]),
+        (DamageRule("cumulative", zero=4, own_share=0.5, first_h=1), [-1, -4, 2]),
         (DamageRule("cumulative", sign=-1, zero=5, average_h=1), [3, 5, 1]),
     ],
 )
@@ -47,13 +48,15 @@ def test_damage_by_hand(rule, expected):
     assert rule.damage(Run("a", [2, 3, 7], [2, -2, 4])).tolist() == expected
 
 
-def test_each_unit_counts_from_its_own_level_when_levels_differ_or_are_far_from_zero():
+def test_each_unit_counts_from_its_own_level_as_far_as_levels_differ():
     time_h, noise = np.arange(50.0), np.random.default_rng(0).normal(0, 0.1, (4, 50))
     alike = learn_rule([Run("a", time_h, 8 - time_h + row) for row in noise], "cumulative", 1)
     assert (alike.sign, alike.zero) == (-1, pytest.approx(8, abs=0.2))
-    assert learn_rule([Run("a", time_h, 80 - time_h + row) for row in noise], "cumulative", 1).zero is None
+    assert alike.own_share == 0
+    high = learn_rule([Run("a", time_h, 80 - time_h + row) for row in noise], "cumulative", 1)
+    assert (high.zero, high.own_share) == pytest.approx((80, 0.1), abs=0.15)
     apart = [Run("a", time_h, 8 + 3 * at - time_h + row) for at, row in enumerate(noise)]
-    assert learn_rule(apart, "cumulative", 1).zero is None
+    assert learn_rule(apart, "cumulative", 1).own_share == pytest.approx(1, abs=0.001)
 
 
 def test_a_signal_about_zero_is_rectified_and_a_negative_one_turned_over():
@@ -130,7 +133,7 @@ def test_errors_by_hand():
 def test_the_band_is_students_t_on_the_left_out_misses():
     run = Run("a", SHARES, SHARES)
     trials = [Trial(run, SHARES * np.exp(miss), SHARES, SHARES) for miss in (0.1, -0.1, 0.1, -0.1)]
-    assert _band_factor(trials, 0.5) == pytest.approx(np.exp(0.2132), 1e-4)  # t = 2.132 for 4 degrees
+    assert _band_factor(trials, 0.5) == pytest.approx(np.exp(0.2353), 1e-4)  # t = 2.353 for 3 degrees
 
 
 def test_rows_are_sorted_repeats_averaged_and_an_empty_last_row_dates_the_failure(tmp_path):
