@@ -141,7 +141,9 @@ class Outbox:
         for entry in pumps[counters.removed_pump :]:
             if entry.last_status:
                 counters.removed_pump = entry.number
-                body = {name: entry.last_status[name] for name in ("engine_hours", "wear", "flag")}
+                body = {
+                    name: entry.last_status[name] for name in ("engine_hours", "wear", "flag", "stand_ins")
+                }
                 yield "service", entry.number, body | {"removed_on": entry.removed_on, "found": entry.found}
 
     def _insert(self, counters: _Counters, kind: str, pump: int, body: Mapping[str, Any]) -> None:

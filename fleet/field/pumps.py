@@ -100,15 +100,18 @@ def _read_pump(connection: Connection, key: PumpKey) -> FieldPump | None:
         after_gap = row.stretch != number + 1 or heard != stream
         kept.append(FieldStretch(row.engine_hours, omega, bytes(row.usage), after_gap))
         number, stream = row.stretch, heard
-    removal = select(events.c.seq).where(key.rows_of(events), events.c.kind == "service").limit(1)
+    removal = connection.scalar(select(events.c.body).where(key.rows_of(events), events.c.kind == "service"))
+    report = connection.scalar(select(vehicles.c.report).where(vehicles.c.vehicle_id == key.vehicle_id))
     return FieldPump(
         key.vehicle_id,
         key.pump_id,
         tuple(kept),
         ripple,
         "used" if any(row.used_hours for row in rows) else _start(connection, key),
-        connection.scalar(removal) is not None,
-        *_assumed_shares(connection, key.vehicle_id),
+        removal is not None,
+        *_assumed_shares(
+            connection, key.vehicle_id, removal if removal and "stand_ins" in removal else report
+        ),
     )
 
 
@@ -130,19 +133,17 @@ def _start(connection: Connection, key: PumpKey) -> Start:
     return "unknown" if own.number == 1 and (earlier or rival) else "new"
 
 
-def _assumed_shares(connection: Connection, vehicle_id: str) -> tuple[float | None, float | None]:
-    """For pressure and temperature. Only the latest report keeps them, so it speaks for earlier pumps too."""
-    query = select(vehicles.c.report).where(vehicles.c.vehicle_id == vehicle_id)
-    report = connection.scalar(query)
-    if not report or not report["stand_ins"]:
+def _assumed_shares(connection: Connection, vehicle_id: str, last: Any) -> tuple[float | None, float | None]:
+    """For pressure and temperature, from the last message that counts them: a removal or a report."""
+    if not last or not last["stand_ins"]:
         return None, None
-    current = PumpKey(vehicle_id, report["pump_id"])
-    used_h = connection.scalar(select(func.max(stretches.c.used_hours)).where(current.rows_of(stretches)))
-    seen_s = 3600 * (report["engine_hours"] - (used_h or 0.0))
+    pump = PumpKey(vehicle_id, last["pump_id"])
+    used_h = connection.scalar(select(func.max(stretches.c.used_hours)).where(pump.rows_of(stretches)))
+    seen_s = 3600 * (last["engine_hours"] - (used_h or 0.0))
     if seen_s <= 0:
         return None, None
     pressure, temperature = (
-        round(min(report["stand_ins"].get(name, 0.0) / seen_s, 1.0), 4)
+        round(min(last["stand_ins"].get(name, 0.0) / seen_s, 1.0), 4)
         for name in ("pressure_from_map_s", "no_oil_temp_s")
     )
     return pressure, temperature

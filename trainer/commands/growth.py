@@ -45,6 +45,9 @@ def run(args: argparse.Namespace) -> Output:
             raise InputError(error.cause, error.remedy, error.file or path, error.place) from error
         doubts = (*model.warnings, *load.warnings(model), *lives[name].extrapolation())
         warnings += [f"{name}: {warning}" for warning in doubts]
+    refitted = [name for name, life in lives.items() if "field" in life.model.provenance]
+    if 0 < len(refitted) < len(lives):
+        warnings.append(f"Only {', '.join(refitted)} had field data, so a change may not be the design's.")
     growth = track_growth(lives, target, share=args.target_quantile)
     warnings += growth.warnings
 

@@ -100,6 +100,10 @@ def model_warnings(model: WearModel, schedule: Schedule) -> list[str]:
             f"A fit by {model.method} knows no reading noise and no spread between pumps, so the predicted "
             "interval cannot be trusted. Fit with --method joint."
         )
+    if "field" in model.provenance:
+        warnings.append(
+            "The model has the field's wear rate, which may not be the rig's. Use the rig's model."
+        )
     if top - stress.tested_max > 0.1 * abs(stress.tested_max):
         warnings.append(
             f"The plan goes to {stress.name}={top:g}, and the model was tested only to {stress.tested_max:g}."

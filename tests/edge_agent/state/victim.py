@@ -11,8 +11,8 @@ import time
 from types import SimpleNamespace
 
 import numpy as np
-from edge_agent.lamp.lamps import Lamps
 
+from edge_agent.lamp.lamps import Lamps
 from edge_agent.live import agent as loop
 from edge_agent.sources.inbox import Delivery, Inbox
 from edge_agent.state.store import open_store

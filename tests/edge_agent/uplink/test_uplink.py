@@ -51,6 +51,7 @@ def test_everything_from_a_week_out_of_coverage_arrives_flags_first(tmp_path, mo
     assert [stretch["stretch"] for stretch in usage] == list(range(1, len(usage) + 1))
     assert sum(sum(stretch["seconds"]) for stretch in usage) == pytest.approx(168 * 3600, rel=1e-4)
     assert (listener.of("service")[0]["found"], listener.of("report")[-1]["pump"]) == ("pitted", 2)
+    assert listener.of("service")[0]["stand_ins"]["pressure_from_map_s"] == 0
     del listener.messages[40:-10]  # the same report a thousand times
     check_schema(listener)
 

@@ -55,7 +55,7 @@ def test_export_tells_what_befell_each_record(engine, fleet, tmp_path):
         *record(vehicle="replaced"),
         *record(vehicle="restored"),
         *record(vehicle="changed"),
-        message("service", 99, "changed"),
+        message("service", 99, "changed", engine_hours=1000, stand_ins={"pressure_from_map_s": 1_800_000}),
         *record(vehicle="changed", pump=2),
         *record(vehicle="mapped"),
         message("report", 99, "mapped", engine_hours=1000, stand_ins={"pressure_from_map_s": 900_000}),
@@ -78,6 +78,7 @@ def test_export_tells_what_befell_each_record(engine, fleet, tmp_path):
     assert starts == {"used/a-1": "used", "replaced/b-1": "unknown"}
     assert [name for name, pump in found.items() if pump.removed] == ["changed/a-1"]
     assert (found["mapped/a-1"].pressure_assumed, found["used/a-1"].pressure_assumed) == (0.25, None)
+    assert (found["changed/a-1"].pressure_assumed, found["changed/a-2"].pressure_assumed) == (0.5, None)
     assert [s.omega_rad_s for s in found["mixed/a-1"].stretches[-2:]] == [1002, None]
     assert {s.omega_rad_s for s in found["strange/a-1"].stretches} == {None}
     assert found["used/a-1"].stretches[-1].rows().tolist() == [[360_000, 1700, 4, 105]]

@@ -66,3 +66,10 @@ def test_the_command_names_designs_and_exits_by_the_latest(pumpwatch, tmp_path):
     assert pumpwatch("growth", new, old, *AT, "--target-h", 40_000).status == 1
     assert "--name" in pumpwatch("growth", old, old, *AT).err
     assert "model.json: the model's wear depends on pressure_bar" in pumpwatch("growth", old, new).err
+
+
+def test_a_refitted_model_among_rig_models_is_named(pumpwatch, tmp_path):
+    rig, refit = tmp_path / "rig.json", tmp_path / "refit.json"
+    save_model(design(1), rig)
+    save_model(replace(design(2), provenance={"field": {}}), refit)
+    assert "Only refit had field data" in pumpwatch("growth", rig, refit, *AT).err
