@@ -69,7 +69,7 @@ def test_a_worked_example_prints_what_its_page_shows(session, pumpwatch, tmp_pat
             Path(arguments[0]).write_text(shown)
             continue
         ran = pumpwatch(*arguments)
-        assert ran.status == shown.startswith("NOT CAPABLE"), ran.err
+        assert ran.status == 0, ran.err
         assert all(Path(name).stat().st_size for name in re.findall(r" (?:-o|--plot) (\S+)", command))
         start, cut, _ = shown.partition("...\n")
         printed = "".join(ran.out.splitlines(True)[: start.count("\n")]) if cut or not shown else ran.out

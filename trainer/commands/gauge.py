@@ -59,4 +59,4 @@ def run(args: argparse.Namespace) -> Output:
         f"  outside {study.band[0]:.7g} to {study.band[1]:.7g}: {study.outside_band}",
         f"  capable for a tolerance of {study.smallest_tolerance:.3g} or more",
     ]
-    return result(args, lines, asdict(study), study.warnings, study.capable)
+    return result(args, lines, asdict(study), study.warnings)

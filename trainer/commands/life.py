@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import logging
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from trainer.commands.load_options import (
     share_of_pumps,
     target_of,
 )
+from trainer.commands.results import warn
 from trainer.life.damage import damage_by_load, life_by_threshold
 from trainer.life.estimate import Estimate, Life, estimate_life
 from trainer.life.loads import Load
@@ -45,8 +45,7 @@ def run(args: argparse.Namespace) -> Output:
     model, load, target = load_model(args.model), load_of(args, mapped_columns(args)), target_of(args)
     life = estimate_life(model, load.duty(model))
     warnings = [*(f"The fit warned: {warning}" for warning in model.warnings), *load.warnings(model)]
-    for warning in warnings:
-        logging.warning(warning)
+    warn(warnings)
     quantiles = {share: life.quantile_h(share) for share in sorted({0.1, 0.5, *args.quantile})}
     reliabilities = {time_h: life.reliability(time_h) for time_h in args.reliability_at_h}
     outside = life.extrapolation()

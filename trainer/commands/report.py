@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import logging
 from typing import Any
 
 from shared.command_line import Output
 from shared.files import check_output, write_atomically
 from trainer.commands.fit_options import add_fit_options, fitter
 from trainer.commands.load_options import add_load_options, add_target_options, load_of, target_of
+from trainer.commands.results import warn
 from trainer.commands.verdict import comparison_data
 from trainer.report.page import DEFAULT_TITLE, render_report
 from trainer.report.sections.summary import headline
@@ -29,8 +29,7 @@ def run(args: argparse.Namespace) -> Output:
     load, target = load_of(args), target_of(args)
     readings, fit_by = fitter(args)
     study = study_of(readings, fit_by, load, target, args.method)
-    for warning in study.load.warnings(study.model):
-        logging.warning(warning)
+    warn(study.load.warnings(study.model))
     write_atomically(args.output, render_report(study, args.title))
     b10 = study.life.quantile_h(0.1) if study.life else None
     data: dict[str, Any] = {

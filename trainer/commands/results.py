@@ -22,10 +22,15 @@ def add_rig_table_option(parser: argparse.ArgumentParser) -> None:
 
 
 def check_outputs(args: argparse.Namespace, inputs: Sequence[AnyPath | None] = ()) -> None:
-    """Refuse, before any work is done, a `--plot` or a rig's table that could not be written."""
+    """Refuse, before any work is done, a `--plot` or a table that could not be written."""
     check_plot(args.plot, inputs)
     if getattr(args, "output", None):
         check_output(args.output, inputs, ".csv")
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        logging.warning("warning: %s", warning)
 
 
 def result(
@@ -37,8 +42,7 @@ def result(
 ) -> Output:
     """Warnings go to stderr and into the JSON. A verdict that is not `passed` exits with 1."""
     warnings = list(warnings)
-    for warning in warnings:
-        logging.warning("warning: %s", warning)
+    warn(warnings)
     written = [f"Wrote {path}" for name in ("output", "plot") if (path := getattr(args, name, None))]
     return Output("\n".join([*lines, *written]), {**data, "warnings": warnings}, 0 if passed else 1)
 

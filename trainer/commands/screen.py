@@ -19,6 +19,7 @@ from shared.ripple.settings import RippleSettings
 from shared.screen.screen_file import load_network, screen_from_bytes, screen_to_bytes
 from shared.screen.spectrum import measure_spectrum
 from trainer.commands.options import add_ripple_options, ripple_settings
+from trainer.commands.results import warn
 from trainer.features.formats import read_capture
 from trainer.features.parallel import map_captures
 from trainer.features.rig import list_captures
@@ -72,8 +73,7 @@ def run(args: argparse.Namespace) -> Output:
         rows = io.BytesIO()
         np.save(rows, np.array(spectra, dtype=np.float32))
         write_atomically(args.spectra, rows.getvalue())
-    for warning in learnt.warnings:
-        log.warning(warning)
+    warn(learnt.warnings)
     scores = learnt.held_out_scores
     refused = [file for file, score in zip(files.values(), scores, strict=True) if score > screen.limit]
     lines = [

@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         return command.add_argument
 
     add = kind("rig", "A step-stress test: readings, and captures if asked for", "FOLDER", _rig)
-    add("--units", type=positive_integer, default=2, help="pumps on test" + DEFAULT)
+    add("--units", "--pumps", type=positive_integer, default=2, help="pumps on test" + DEFAULT)
     add("--step", type=_step, action="append", metavar="BAR:HOURS", help="default 6.3:64, 8.4:16 and 10.5:6")
     add("--readings-per-step", type=positive_integer, default=8, metavar="N", help="readings" + DEFAULT)
     add("--unit-spread", type=number_between(0, 2), default=0.15, metavar="SD", help="of ln rate" + DEFAULT)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import logging
 from typing import Any
 
 from shared.command_line import Output
 from trainer.commands.fit_options import add_fit_options, fitter
 from trainer.commands.life import verdict_data
 from trainer.commands.load_options import add_load_options, add_target_options, load_of, target_of
+from trainer.commands.results import warn
 from trainer.life.verdict import MethodResult, Target, compare_methods, hours_text
 
 
@@ -26,8 +26,7 @@ def run(args: argparse.Namespace) -> Output:
     results = compare_methods(fit_by, load, target, args.method)
     main = results[0]
     assert main.fit and main.verdict
-    for warning in load.warnings(main.fit.model):
-        logging.warning(warning)
+    warn(load.warnings(main.fit.model))
     lines = [
         f"{main.verdict.result.replace('_', ' ').upper()}: {target}, {load}, by the {main.method} fit"
         + " to simulated data" * readings.simulated,

@@ -116,13 +116,13 @@ def test_values_that_are_not_finite_are_refused():
         gauge_study([1, 1.1, 1.2], tolerance=1, reference=0, sigmas=1e-323)
 
 
-def test_the_exit_status_is_the_verdict_and_empty_rows_are_reported(pumpwatch, tmp_path):
+def test_the_verdict_is_no_error_and_empty_rows_are_reported(pumpwatch, tmp_path):
     (tmp_path / "g.csv").write_text("n,value\n1,9.9\n2,\n3,10\n4,10.1\n")
     good, bad = (
         pumpwatch("gauge", tmp_path / "g.csv", "--tolerance", t, "--reference", 10, "--json")
         for t in (4, 3.9)
     )
-    assert (good.status, bad.status) == (0, 1)  # Cg is T / 3
+    assert (good.json["capable"], bad.json["capable"], bad.status) == (True, False, 0)  # Cg is T / 3
     assert "left out: 1" in good.json["warnings"][0]
 
 

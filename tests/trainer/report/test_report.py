@@ -18,7 +18,7 @@ FIT_SECTIONS = ["verdict", "paths", "laws", "residuals", "methods", "assumptions
 
 
 @pytest.fixture
-def report(pumpwatch, tab, tmp_path):  # noqa: F811
+def report(pumpwatch, tab, tmp_path):
     """Write a report and open it. Every page must stand alone and fit a phone and a sheet of paper."""
 
     def run(*words):
