@@ -73,9 +73,3 @@ def _are_deltas(times_s: Sequence[float]) -> bool:
     quarter = len(times_s) // 4 + 1
     falls = sum(later < earlier for earlier, later in pairwise(times_s))
     return falls >= max(2, len(times_s) / 20) and max(times_s[: quarter + 1]) >= min(times_s[-quarter:])
-
-
-def format_line(frame: Frame, interface: str = "can0") -> str:
-    """A J1939 frame as a line of candump's log form."""
-    time_s, can_id, data = frame
-    return f"({time_s:017.6f}) {interface} {can_id:08X}#{data.hex().upper()}\n"

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from shared.errors import InputError
-from shared.readers.can.candump import format_line
 from shared.readers.can.j1939 import encode
 from shared.readers.drive_log import read_drive_log
 from shared.readers.samples import Faults
@@ -20,6 +19,11 @@ FRAMES = [(s[0] + at / 1000, *frame[1:]) for s in SAMPLES for at, frame in enume
 EXPECTED = np.array(SAMPLES) + np.array([0.002, 0, 0, 0, 0])
 DELTAS = np.diff([frame[0] for frame in FRAMES], prepend=0)
 FORMATS = ["log", "asc", "blf", "trc", "csv"]
+
+
+def format_line(frame):
+    time_s, can_id, data = frame
+    return f"({time_s:017.6f}) can0 {can_id:08X}#{data.hex().upper()}\n"
 
 
 @pytest.fixture
