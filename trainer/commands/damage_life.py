@@ -13,10 +13,10 @@ from shared.readers.tables import write_table
 from trainer.charts import number
 from trainer.commands.results import add_plot_option, check_outputs
 from trainer.damage_life.damage import KINDS
+from trainer.damage_life.kinds import MEANINGS
 from trainer.damage_life.plot import plot_damage_life
 from trainer.damage_life.runs import WINDOW_ROWS, Run, characteristic_values, read_runs
 from trainer.damage_life.study import (
-    MEANINGS,
     MOST_ORDER,
     ORDER,
     DamageLife,
@@ -82,6 +82,7 @@ def run(args: argparse.Namespace) -> Output:
             for trial in fitted.trials
         ],
         "running": [asdict(forecast) for forecast in forecasts],
+        "warnings": fitted.warnings,
     }
     return Output("\n".join(_lines(fitted, forecasts, simulated)), data)
 
@@ -131,7 +132,7 @@ def _lines(fitted: DamageLife, forecasts: Sequence[Forecast], simulated: bool) -
         yield (
             f"  {now.unit} at {number(now.time_h)} h: {now.spent_pct:.0f}% spent "
             f"({least:.0f} to {most:.0f}), {_rough(now.remaining_h)} h left "
-            f"({_rough(short_h)} to {_rough(long_h)})"
+            f"({_rough(short_h)} to {_rough(long_h)}){', only a guess' if now.doubt else ''}"
         )
 
 

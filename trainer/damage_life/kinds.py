@@ -11,6 +11,12 @@ from shared.model.laws import Floats
 from trainer.damage_life.damage import SHARES, Kind, fit_curve, folds, learn_rule, profile
 from trainer.damage_life.runs import Run
 
+MEANINGS: dict[Kind, str] = {
+    "signal": "a signal of each load cycle, summed over time",
+    "increment": "each row's own damage, summed",
+    "cumulative": "damage already accumulated",
+}
+
 
 def _levels(runs: Sequence[Run]) -> Floats:
     """Each run's value at each hundredth of its life, turned over if the values fall."""

@@ -14,6 +14,7 @@ from trainer.damage_life.runs import Run
 from trainer.damage_life.study import DamageLife, Forecast
 
 _MOST_POINTS, _MOST_NAMES = 400, 6
+_MOST_DAMAGE_PCT = 150  # a wild run is drawn at the edge, so that it does not flatten the rest
 
 
 def plot_damage_life(path: AnyPath, fitted: DamageLife, running: Sequence[tuple[Run, Forecast]]) -> None:
@@ -43,7 +44,8 @@ def _draw_damage(figure: Figure, fitted: DamageLife, running: Sequence[tuple[Run
     axes.plot(*points, color=SERIES[2][0], linestyle="--", label="monotone curve")
     axes.plot([0, 100], [0, 100], color=RED, linestyle=":", label="Palmgren-Miner")
     for at, (run, forecast) in enumerate(running):
-        damage, (low, high) = 100 * fitted.damage(run)[-1], forecast.spent_interval_pct
+        damage = float(np.clip(100 * fitted.damage(run)[-1], 0, _MOST_DAMAGE_PCT))
+        low, high = forecast.spent_interval_pct
         axes.plot([damage, damage], [low, high], color=BLUE)
         axes.plot(damage, forecast.spent_pct, "o", color=BLUE, label=None if at else "in progress, 90%")
         if len(running) <= _MOST_NAMES:

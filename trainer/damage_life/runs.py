@@ -77,6 +77,8 @@ def read_runs(path: AnyPath, *, columns: Mapping[str, str] = {}) -> tuple[Run, .
         runs.append(Run(unit.name, time_h, value, str(path), rig.simulated))
     if missing := sum(int(np.isnan(unit.value).sum()) for unit in units):
         notes.append(f"Rows with nothing under '{column.heading}': {missing}.")
+    if rig.has_timestamps:
+        notes.append("Each unit is taken as new at its first timestamp. If not, give hours since new.")
     for note in notes:
         log.warning("%s: %s", path, note)
     return tuple(runs)

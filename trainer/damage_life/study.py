@@ -13,22 +13,17 @@ from scipy.special import stdtrit
 
 from shared.errors import InputError, suggest
 from shared.model.laws import Floats
-from trainer.damage_life.damage import KINDS, SHARES, Kind, damage_at, folds
+from trainer.damage_life.damage import KINDS, SHARES, Kind, folds
+from trainer.damage_life.doubts import LATE, beyond_experience, fit_warnings, is_among
 from trainer.damage_life.equation import STEPS_PER_LIFE
-from trainer.damage_life.kinds import clearly_better, likely_kind, moves_one_way
 from trainer.damage_life.model import Model, check_length, fit_model, typical_step_h
 from trainer.damage_life.runs import Run
+from trainer.damage_life.sensor_faults import FaultFinder
 
 log = logging.getLogger(__name__)
 
 ORDER, MOST_ORDER, MOST_RUNS, FEWEST_ROWS = 2, 4, 200, 5
-MEANINGS: dict[Kind, str] = {
-    "signal": "a signal of each load cycle, summed over time",
-    "increment": "each row's own damage, summed",
-    "cumulative": "damage already accumulated",
-}
 _MOST_FOLDS = 8
-_LATE = 0.25  # of life, for a run's first row
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +65,7 @@ class Forecast:
     spent_interval_pct: tuple[float, float]
     remaining_h: float
     remaining_interval_h: tuple[float, float]
+    doubt: str | None = None  # why it is only a guess
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +76,7 @@ class DamageLife:
     checked: tuple[Run, ...]
     value: Kind | None  # as asked for; `model.rule.kind` is what was used
     model: Model
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def left_out(self) -> tuple[Trial, ...]:
@@ -110,24 +107,39 @@ class DamageLife:
     def forecast(self, run: Run) -> Forecast:
         spent, now_h = float(self.spent(run)[-1]), run.end_h
         life_h = now_h / spent if spent else self.model.step_h * STEPS_PER_LIFE
-        unseen = tuple(t for t in self.trials if not any(_same(t.run, fitted) for fitted in self.runs))
+        unseen = tuple(t for t in self.trials if not is_among(t.run, self.runs))
         factor = _band_factor(self.left_out + unseen, spent)
         if now_h < self.model.step_h:  # nothing of the run is used yet, so its life is as unsure as any
             factor = max(factor, _life_factor(self.runs))
         short_h, long_h = max(life_h / factor, now_h), life_h * factor
-        if doubt := _beyond_experience(self.model, self.runs, run):
-            log.warning("Unit %s %s: its forecast is a guess.", run.name, doubt)
+        fault = self._fault(run)
+        if fault:  # its age is all that can be trusted, and its damage only where that shortens the life
+            by_age_h = max(self.model.step_h * STEPS_PER_LIFE, now_h)
+            life_h, long_h = min(life_h, by_age_h), by_age_h * _life_factor(self.runs)
+            spent = now_h / life_h
+        doubt = fault or beyond_experience(self.model, run)
+        if doubt:
+            log.warning("warning: Unit %s %s: its forecast is a guess.", run.name, doubt)
             short_h = now_h  # misses on other runs do not bound this one's
-        if run.time_h[0] > _LATE * STEPS_PER_LIFE * self.model.step_h:
-            log.warning("Unit %s has no rows before %g h: its damage may be wrong.", run.name, run.time_h[0])
         return Forecast(
             unit=run.name,
             time_h=now_h,
             spent_pct=100 * spent,
-            spent_interval_pct=(100 * spent / factor, 100 * now_h / short_h if now_h else 0.0),
+            spent_interval_pct=(100 * now_h / long_h, 100 * now_h / short_h if now_h else 0.0),
             remaining_h=life_h - now_h,
             remaining_interval_h=(short_h - now_h, long_h - now_h),
+            doubt=doubt,
         )
+
+    @cached_property
+    def _finder(self) -> FaultFinder:
+        return FaultFinder(self.runs, self.model.rule)
+
+    def _fault(self, run: Run) -> str | None:
+        if run.time_h[0] > LATE * STEPS_PER_LIFE * self.model.step_h:
+            return f"has no rows before {run.time_h[0]:g} h"
+        fault = self._finder.fault(run)
+        return fault and f"{fault} (check its sensor)"
 
 
 def fit_damage_life(
@@ -140,8 +152,10 @@ def fit_damage_life(
     """
     _refuse_unfit(runs, check, value, order)
     model = fit_model(runs, value, order)
-    _doubt_runs(runs, check, model, value)
-    return DamageLife(tuple(runs), tuple(check), value, model)
+    warnings = tuple(fit_warnings(runs, check, model, value))
+    for warning in warnings:
+        log.warning("warning: %s", warning)
+    return DamageLife(tuple(runs), tuple(check), value, model, warnings)
 
 
 def _trial(model: Model, run: Run) -> Trial:
@@ -176,7 +190,7 @@ def _refuse_unfit(runs: Sequence[Run], check: Sequence[Run], value: Kind | None,
     if not 2 <= len(runs) <= MOST_RUNS:
         raise InputError(
             f"the fit needs 2 to {MOST_RUNS} runs to failure, not {len(runs)}",
-            "Give each run a name of its own under 'unit'; five or more are best",
+            "Put them all in one table, each with its own name under 'unit'; five or more are best",
             runs[0].file or None if runs else None,
         )
     for run in (*runs, *check):
@@ -187,48 +201,3 @@ def _refuse_unfit(runs: Sequence[Run], check: Sequence[Run], value: Kind | None,
             )
     for run in (*runs, *check):
         check_length(run, typical_step_h(runs), failed=True)
-
-
-def _doubt_runs(runs: Sequence[Run], check: Sequence[Run], model: Model, value: Kind | None) -> None:
-    kind, likely = model.rule.kind, likely_kind(runs, model.step_h)
-    if value is None and kind != "signal":
-        log.warning(
-            "The values look like %s, and were read so. --value %s says so; --value signal overrules it.",
-            MEANINGS[kind],
-            kind,
-        )
-    elif likely != kind and (
-        moves_one_way(runs) != (kind == "cumulative") or clearly_better(runs, likely, kind, model.step_h)
-    ):
-        log.warning("The values look like %s. Try --value %s.", MEANINGS[likely], likely)
-    elif value is None and moves_one_way(runs):
-        log.warning("The values move one way only. If they are accumulated already, add --value cumulative.")
-    if model.rule.magnitude:
-        log.warning("The values swing about zero, so their magnitudes were summed.")
-    if len(runs) < 5:
-        log.warning("With %d runs the errors and intervals are rough. Five or more are better.", len(runs))
-    if np.ptp([run.end_h for run in runs]) < 0.1 * model.step_h:
-        log.warning(
-            "Every run ends at the same time. Each must end at its failure, not at the end of the test."
-        )
-    if late := [run.name for run in (*runs, *check) if run.time_h[0] > _LATE * run.end_h]:
-        log.warning("These start late; time must count from new: %s.", ", ".join(late[:10]))
-    if seen := [run.name for run in check if any(_same(run, fitted) for fitted in runs)]:
-        log.warning("These checked runs were also fitted, so their error flatters: %s.", ", ".join(seen[:10]))
-
-
-def _same(one: Run, other: Run) -> bool:
-    return np.array_equal(one.time_h, other.time_h) and np.array_equal(one.value, other.value)
-
-
-def _beyond_experience(model: Model, runs: Sequence[Run], run: Run) -> str:
-    if run.end_h > model.longest_h:
-        return "has outlasted every fitted run"
-    damage = model.rule.damage(run)[-1]
-    if damage > model.equation.curve.damage[-1]:
-        return "has more damage than any fitted run had at failure"
-    least = min(damage_at(np.array([run.end_h]), one, model.rule.damage(one))[0] for one in runs)
-    # Before the fitted runs show a tenth of their damage, noise alone can do this.
-    if least > 0.1 * model.failure_damage and damage < least / 4:
-        return "has under a quarter of the damage of any fitted run at its age (check its sensor)"
-    return ""

@@ -40,6 +40,7 @@ class RigTable:
             # Beside a column of hours, a bare `Time` may well be the time of day.
             table.only([time, *(c for c in table.columns if c.stem == "hours")], "time_h")
         self._clock = Clock(table, time, default_unit="h" if time.stem in ("time", "hours") else "")
+        self.has_timestamps = self._clock.is_calendar
         self.simulated = table.comments.get("simulated", "false").lower() not in ("false", "no", "0")
 
     def other_columns(self, *used: Column | None) -> list[Column]:

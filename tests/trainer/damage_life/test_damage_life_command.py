@@ -91,7 +91,7 @@ def test_forecasts_of_a_new_unit_and_of_one_past_all_experience(fitted, caplog):
         0,
         pytest.approx(np.median([run.end_h for run in fitted.runs])),
     )
-    old = fitted.forecast(Run("old", np.arange(4000), np.ones(4000)))
+    old = fitted.forecast(Run("old", np.arange(4000), np.resize(fitted.runs[0].value, 4000)))
     assert (old.spent_pct, old.remaining_interval_h[0]) == (100, 0)
     assert "old has outlasted every fitted run" in caplog.text
 
@@ -107,9 +107,25 @@ def test_a_new_units_interval_holds_the_scatter_of_lives(fitted):
 def test_a_dead_sensor_or_a_late_start_is_not_trusted(fitted, caplog):
     dead = fitted.forecast(Run("dead", np.arange(300), np.zeros(300)))
     assert (dead.remaining_interval_h[0], dead.spent_interval_pct[1]) == (0, 100)
-    assert "check its sensor" in caplog.text
+    assert "check its sensor" in dead.doubt
+    assert dead.remaining_h == pytest.approx(np.median([run.end_h for run in fitted.runs]) - 299)
+    assert fitted.forecast(so_far(fitted.checked[0], 0.5)).doubt is None
     fitted.forecast(Run("late", [500, 510], [0.4, 0.4]))
     assert "late has no rows before 500 h" in caplog.text
+
+
+def test_faulty_records_are_named_in_the_results(pumpwatch, tmp_path):
+    runs = simulate(repeatable, 50, 3)
+    runs[0].value[(runs[0].time_h > 300) & (runs[0].time_h < 400)] = 0
+    (tmp_path / "now.csv").write_text("unit,time,value\na,2026-01-01 00:00,0.001\na,2026-01-20 00:00,\n")
+    other = table(tmp_path / "other.csv", [replace(runs[1], name="big", value=100 * runs[1].value)])
+    words = (table(tmp_path / "runs.csv", runs), "--check", other, "--running", tmp_path / "now.csv")
+    ran = pumpwatch("damage-life", *words, "--json")
+    warnings = " ".join(ran.json["warnings"])
+    assert f"Unit {runs[0].name} has no new value" in warnings
+    assert "check their values: big" in warnings
+    assert "no new value for 456 h after 0 h" in ran.json["running"][0]["doubt"]
+    assert "new at its first timestamp" in ran.err
 
 
 def test_noisy_wear_on_an_offset():
