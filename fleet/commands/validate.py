@@ -85,7 +85,7 @@ def _life_lines(life: dict[str, Any]) -> Iterator[str]:
     short = life["running"] + life["removed_early"]
     yield (
         f"  Reached the threshold: {life['reached']:,}. Still running: {life['running']:,}. "
-        f"Removed short of it: {life['removed_early']:,}. Cannot tell: {life['undated'] + life['unknown']:,}."
+        f"Removed well before: {life['removed_early']:,}. Cannot tell: {life['undated'] + life['unknown']:,}."
     )
     if life["other_threshold"]:
         yield f"  Not judged, because the vehicle had another threshold: {life['other_threshold']:,}."
@@ -95,7 +95,7 @@ def _life_lines(life: dict[str, Any]) -> Iterator[str]:
             f"each to about {_hours(life['median_doubt_h'])}."
         )
         if life["extrapolated"]:
-            yield f"  Removed just short of the threshold, and extrapolated to it: {life['extrapolated']:,}."
+            yield f"  Of those, removed just before it and extrapolated: {life['extrapolated']:,}."
         yield from _forecast_lines(life)
     if life["median_flag_error"] is not None:
         yield (
