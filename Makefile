@@ -1,15 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+INSTALL := bash scripts/install.sh
 
-.PHONY: setup demo fleet-demo test lint peers pins clean
+# Tests start many programs, and each would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: setup system-packages demo fleet-demo test lint peers pins clean
 
 setup: $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pumpwatch needs Python 3.11: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv || { echo "On Debian or Ubuntu: sudo apt-get install python3-venv"; exit 1; }
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[all,dev]'
+	$(BIN)/pip install --quiet --constraint constraints.txt uv
+	UV_COMPILE_BYTECODE=1 $(INSTALL) $(BIN)/python --constraint constraints.txt --editable '.[all,dev]'
 	@touch $@
 
 demo: setup
@@ -19,12 +24,14 @@ fleet-demo: setup
 	@exec $(BIN)/python scripts/fleet_demo.py $(ARGS)
 
 # The other TFLite runtime needs an older numpy. Where it has no wheel its test skips, except in CI.
-.venv-tflite/ready:
-	$(PYTHON) -m venv .venv-tflite
-	-.venv-tflite/bin/pip install --quiet --no-compile --only-binary :all: tflite-runtime==2.14.0 numpy==1.26.4 && touch $@
+.venv-tflite/ready: | $(READY)
+	$(PYTHON) -m venv --without-pip .venv-tflite
+	-$(INSTALL) .venv-tflite/bin/python --only-binary :all: tflite-runtime==2.14.0 numpy==1.26.4 && touch $@
 
-test: setup .venv-tflite/ready
+system-packages:
 	@bash scripts/system-packages.sh
+
+test: setup system-packages .venv-tflite/ready
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: setup

@@ -12,7 +12,8 @@ from tests.support import ROOT, need
 
 
 def run(*words, cwd, check=True):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    environment = {name: value for name, value in os.environ.items() if name not in unwanted}
     environment["PATH"] = f"{cwd / 'venv' / 'bin'}{os.pathsep}{environment['PATH']}"
     ran = subprocess.run(
         [str(word) for word in words], cwd=cwd, env=environment, capture_output=True, text=True
@@ -21,24 +22,17 @@ def run(*words, cwd, check=True):
     return ran
 
 
-def install(requirement, folder):
-    run(
-        "pip",
-        "install",
-        "--quiet",
-        "--no-compile",
-        "--constraint",
-        ROOT / "constraints.txt",
-        requirement,
-        cwd=folder,
-    )
+def install(requirement, folder, *installer):
+    run(*installer, "--constraint", ROOT / "constraints.txt", requirement, cwd=folder)
 
 
 @pytest.mark.install
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_it_runs_the_main_job(tmp_path, source):
+    need((ROOT / ".venv").exists(), "the installers of `make setup`")
     need(shutil.which("git") and (ROOT / ".git").exists(), "git and a git checkout")
-    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=tmp_path)
+    python = tmp_path / "venv" / "bin" / "python"
     if source == "wheel":
         run("git", "clone", "--quiet", ROOT, "clone", cwd=tmp_path)
         run(sys.executable, "-m", "build", "--outdir", "dist", "clone", cwd=tmp_path)
@@ -48,7 +42,8 @@ def test_installed_it_runs_the_main_job(tmp_path, source):
         url = "git+" + ROOT.as_uri().replace("file://", "file://localhost")  # older pips need a host
 
     # A plain install is the agent alone: it replays, and the trainer says what it lacks.
-    install(f"pumpwatch @ {url}", tmp_path)
+    pip = (sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--no-compile")
+    install(f"pumpwatch @ {url}", tmp_path, *pip)
     assert run("python", "-c", "import scipy", cwd=tmp_path, check=False).returncode == 1
     run(
         sys.executable,
@@ -63,6 +58,6 @@ def test_installed_it_runs_the_main_job(tmp_path, source):
     lacking = run("pumpwatch", "fit", "r.csv", "--threshold", 35, "-o", "m.json", cwd=tmp_path, check=False)
     assert (lacking.returncode, "'trainer' extra" in lacking.stderr) == (2, True)
 
-    install(f"pumpwatch[trainer] @ {url}", tmp_path)
+    install(f"pumpwatch[trainer] @ {url}", tmp_path, "bash", ROOT / "scripts" / "install.sh", python)
     assert "SERVICE, raised at" in run("bash", ROOT / "scripts" / "demo.sh", "out", cwd=tmp_path).stdout
     assert "service at" in (tmp_path / "out" / "wear.svg").read_text()
