@@ -10,7 +10,7 @@ import logging
 import math
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,6 +70,11 @@ def run_program(
         problem = error
     print(f"{program}: error: {problem}", file=sys.stderr)
     return 2
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        logging.warning("warning: %s", warning)
 
 
 def add_json_option(parser: argparse.ArgumentParser, default: Any = argparse.SUPPRESS) -> None:

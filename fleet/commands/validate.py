@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import logging
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
@@ -14,13 +13,12 @@ from fleet.field.chart import validation_chart
 from fleet.field.options import add_pump_options, chosen_pumps
 from fleet.field.pumps import is_simulated
 from fleet.field.validation import PumpResult, validate
-from shared.command_line import Output, number_between
+from shared.command_line import Output, number_between, warn
 from shared.field_runs import skipped_text
 from shared.files import check_output, write_atomically
 from shared.model.model_file import load_model, model_checksum
 
 _MOST_NAMED = 5
-log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,8 +47,7 @@ def run(args: argparse.Namespace) -> Output:
             "This model was fitted to field records, and pumps that were among them flatter it. "
             "For a fair test, leave those out with --exclude."
         )
-    for warning in warnings:
-        log.warning("warning: %s", warning)
+    warn(warnings)
     title = (
         f"{Path(args.model).name} against {len(keys):,} {'simulated ' * simulated}pump{'s' * (len(keys) > 1)}"
     )

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from shared.command_line import Output, add_column_option, mapped_columns, positive_number
+from shared.command_line import Output, add_column_option, mapped_columns, positive_number, warn
 from shared.model.model_file import load_model
 from trainer.commands.load_options import (
     add_load_options,
@@ -16,7 +16,6 @@ from trainer.commands.load_options import (
     share_of_pumps,
     target_of,
 )
-from trainer.commands.results import warn
 from trainer.life.damage import damage_by_load, life_by_threshold
 from trainer.life.estimate import Estimate, Life, estimate_life
 from trainer.life.loads import Load

@@ -5,11 +5,10 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from shared.command_line import Output
+from shared.command_line import Output, warn
 from shared.files import check_output, write_atomically
 from trainer.commands.fit_options import add_fit_options, fitter
 from trainer.commands.load_options import add_load_options, add_target_options, load_of, target_of
-from trainer.commands.results import warn
 from trainer.commands.verdict import comparison_data
 from trainer.report.page import DEFAULT_TITLE, render_report
 from trainer.report.sections.summary import headline

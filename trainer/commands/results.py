@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from shared.command_line import Output
+from shared.command_line import Output, warn
 from shared.files import AnyPath, check_output
 from trainer.charts import check_plot
 
@@ -26,11 +25,6 @@ def check_outputs(args: argparse.Namespace, inputs: Sequence[AnyPath | None] = (
     check_plot(args.plot, inputs)
     if getattr(args, "output", None):
         check_output(args.output, inputs, ".csv")
-
-
-def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        logging.warning("warning: %s", warning)
 
 
 def result(

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from shared.command_line import Output
+from shared.command_line import Output, warn
 from shared.errors import InputError
 from shared.files import check_output, write_atomically
 from shared.model.laws import Floats
@@ -19,7 +19,6 @@ from shared.ripple.settings import RippleSettings
 from shared.screen.screen_file import load_network, screen_from_bytes, screen_to_bytes
 from shared.screen.spectrum import measure_spectrum
 from trainer.commands.options import add_ripple_options, ripple_settings
-from trainer.commands.results import warn
 from trainer.features.formats import read_capture
 from trainer.features.parallel import map_captures
 from trainer.features.rig import list_captures
