@@ -17,7 +17,7 @@ _MOST_NAMED = 10
 
 
 def fit_warnings(
-    runs: Sequence[Run], check: Sequence[Run], model: Model, value: Kind | None
+    runs: Sequence[Run], check: Sequence[Run], model: Model, value: Kind | None, finder: FaultFinder
 ) -> Iterator[str]:
     kind, likely = model.rule.kind, likely_kind(runs, model.step_h)
     if value is None and kind != "signal":
@@ -43,7 +43,6 @@ def fit_warnings(
         yield f"These checked runs were also fitted, so their error flatters: {_names(seen)}."
     if odd := [run for run in check if not 0.2 < model.rule.damage(run)[-1] / model.failure_damage < 5]:
         yield f"These fail far from the fitted runs' damage; check their values: {_names(odd)}."
-    finder = FaultFinder(runs, model.rule)
     faulty = [(run.name, fault) for run in (*runs, *check) if (fault := finder.fault(run))]
     for name, fault in faulty[:_MOST_NAMED]:
         yield f"Unit {name} {fault}. If its sensor was at fault, remove the run."

@@ -76,7 +76,8 @@ class DamageLife:
     checked: tuple[Run, ...]
     value: Kind | None  # as asked for; `model.rule.kind` is what was used
     model: Model
-    warnings: tuple[str, ...] = ()
+    finder: FaultFinder
+    warnings: tuple[str, ...]
 
     @cached_property
     def left_out(self) -> tuple[Trial, ...]:
@@ -131,14 +132,10 @@ class DamageLife:
             doubt=doubt,
         )
 
-    @cached_property
-    def _finder(self) -> FaultFinder:
-        return FaultFinder(self.runs, self.model.rule)
-
     def _fault(self, run: Run) -> str | None:
         if run.time_h[0] > LATE * STEPS_PER_LIFE * self.model.step_h:
             return f"has no rows before {run.time_h[0]:g} h"
-        fault = self._finder.fault(run)
+        fault = self.finder.fault(run)
         return fault and f"{fault} (check its sensor)"
 
 
@@ -152,10 +149,11 @@ def fit_damage_life(
     """
     _refuse_unfit(runs, check, value, order)
     model = fit_model(runs, value, order)
-    warnings = tuple(fit_warnings(runs, check, model, value))
+    finder = FaultFinder(runs, model.rule)
+    warnings = tuple(fit_warnings(runs, check, model, value, finder))
     for warning in warnings:
         log.warning("warning: %s", warning)
-    return DamageLife(tuple(runs), tuple(check), value, model, warnings)
+    return DamageLife(tuple(runs), tuple(check), value, model, finder, warnings)
 
 
 def _trial(model: Model, run: Run) -> Trial:
